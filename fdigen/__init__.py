@@ -1,0 +1,1 @@
+"""Fractional-order systems as verified RC netlists and verified C."""

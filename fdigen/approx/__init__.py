@@ -1,0 +1,1 @@
+"""Exact system to rational model."""

@@ -1,0 +1,89 @@
+"""What a design is asked to meet, and how far a response is from it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdigen.arrays import Complexes, Reals
+from fdigen.results import Check
+
+DB_PER_NEPER = 20 / math.log(10)
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """The largest error of a response, or the largest allowed. Infinity allows anything."""
+
+    db: float
+    degrees: float
+
+    @staticmethod
+    def between(response: Complexes, exact: Complexes) -> "Deviation":
+        error = log_error(response, exact)
+        return Deviation(
+            float(np.abs(error.real).max() * DB_PER_NEPER),
+            math.degrees(np.abs(error.imag).max()),
+        )
+
+    def share_of(self, allowed: "Deviation") -> float:
+        """The part of the tolerance that is used up: at most 1 if it is met."""
+        share = float(np.max([self.db / allowed.db, self.degrees / allowed.degrees]))
+        return math.inf if math.isnan(share) else share
+
+    def checks(self, name: str, allowed: "Deviation | None", advice: str = "") -> list[Check]:
+        """A magnitude and a phase check; for information where nothing binds."""
+        db, degrees = (allowed.db, allowed.degrees) if allowed else (math.inf, math.inf)
+        return [
+            Check(f"{name}, magnitude", self.db, db if db < math.inf else None, "dB", advice),
+            Check(
+                f"{name}, phase",
+                self.degrees,
+                degrees if degrees < math.inf else None,
+                "deg",
+                advice,
+            ),
+        ]
+
+    def __str__(self) -> str:
+        parts = ((self.db, "dB"), (self.degrees, "deg"))
+        return " and ".join(f"{value:.3g} {unit}" for value, unit in parts if value != math.inf)
+
+
+def log_error(response: Complexes, exact: Complexes) -> Complexes:
+    """ln(response / exact): nepers in the real part, radians in the imaginary part."""
+    with np.errstate(all="ignore"):
+        return np.log(response / exact)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The design options, checked and with their defaults filled in."""
+
+    band: tuple[float, float]
+    """In rad/s."""
+    method: str = "minimax"
+    n: int | None = None
+    """None asks for the smallest n that meets the tolerance."""
+    k: int = 1
+    epsilon: float | None = None
+    tolerance: Deviation | None = None
+    tolerance_is_default: bool = False
+    exact_integrator: bool | None = None
+    """Whether orders between -0.5 and 0 keep an exact 1/s. None: only inside a larger system."""
+
+    def grid(self, count: int = 2000) -> Reals:
+        """Frequencies over the band in rad/s, evenly spaced on a logarithmic axis."""
+        return np.geomspace(*self.band, count)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a back end needs of the model, beyond accuracy."""
+
+    dt: float | None = None
+    """The model will go through the bilinear transform with this sample period."""
+    roll_off: float | None = None
+    """Make the model proper, with no fitted pole faster than this, in rad/s."""
+    real_poles: bool = False
+    """Fitted poles stay on the real axis. Exact complex poles of the system are kept."""

@@ -1,0 +1,1 @@
+"""Rational model to sections, number format and C."""

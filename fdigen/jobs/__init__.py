@@ -1,0 +1,1 @@
+"""The commands as Python calls: each runs the stages in order."""

@@ -1,0 +1,1 @@
+"""Rational models: poles, zeros and gain, and their algebra."""

@@ -1,0 +1,180 @@
+"""What a run found, as plain values. The terminal, JSON and HTML reports all read these."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from fdigen.version import __version__
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+REPORT_FORMAT = 1
+
+Status = Literal["passed", "failed", "unverified"]
+Files = dict[str, str]
+"""Generated text by its path below the output folder, with forward slashes."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A measured value. With a limit it passes or fails; without one it is for information."""
+
+    name: str
+    measured: float
+    limit: float | None = None
+    unit: str = ""
+    advice: str = ""
+    """What to do about it; shown only on failure."""
+
+    @property
+    def failed(self) -> bool:
+        # Written so that NaN fails.
+        return self.limit is not None and not self.measured <= self.limit
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "measured": self.measured,
+            "limit": self.limit,
+            "unit": self.unit,
+            "passed": None if self.limit is None else not self.failed,
+        } | ({"advice": self.advice} if self.failed else {})
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A line; with `upper`, the area between `y` and `upper`; with `points`, markers alone."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    upper: ArrayLike | None = None
+    points: bool = False
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    x_label: str
+    y_label: str
+    curves: Sequence[Curve]
+    log_x: bool = False
+    log_y: bool = False
+    limits: Sequence[float] = ()
+    """Heights of horizontal lines that mark what is allowed."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    in_terminal: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    """One part of a result: the design, the netlist, the C, the closed loop or the target."""
+
+    key: str
+    """Its name in `report.json`."""
+    title: str
+    summary: str
+    """One line on what was made and where it ran."""
+    checks: Sequence[Check] = ()
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """JSON values, stored beside the checks. Their names are part of the report format."""
+    notes: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    plots: Sequence[Plot] = ()
+    drawings: Mapping[str, str] = field(default_factory=dict)
+    """SVG text by caption."""
+    tools: Mapping[str, str] = field(default_factory=dict)
+    """Versions of the outside tools that ran."""
+    unverified: str = ""
+    """Why the checks were not run, if they were not."""
+    tool_missing: bool = False
+
+    @property
+    def status(self) -> Status:
+        if any(check.failed for check in self.checks):
+            return "failed"
+        return "unverified" if self.unverified else "passed"
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "summary": self.summary,
+            **({"unverified": self.unverified} if self.unverified else {}),
+            **self.facts,
+            "checks": [check.to_json() for check in self.checks],
+            "notes": list(self.notes),
+            "tools": dict(self.tools),
+        }
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of `build`, `spice`, `c` or `hil` for one system."""
+
+    name: str
+    system: str
+    """The system as it was read."""
+    command: str
+    """The command line that makes this result again."""
+    sections: Sequence[Section]
+    files: Sequence[str] = ()
+    """What was written, relative to the output folder."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """Further top-level JSON values."""
+
+    @property
+    def status(self) -> Status:
+        found = {section.status for section in self.sections}
+        if "failed" in found:
+            return "failed"
+        return "unverified" if "unverified" in found else "passed"
+
+    @property
+    def passed(self) -> bool:
+        """True only if every check ran and held."""
+        return self.status == "passed"
+
+    @property
+    def exit_status(self) -> int:
+        if self.status == "failed":
+            return 1
+        return 3 if any(section.tool_missing for section in self.sections) else 0
+
+    def to_json(self) -> dict[str, Any]:
+        """The contents of `report.json`."""
+        head = {
+            "format": REPORT_FORMAT,
+            "fdigen": __version__,
+            "passed": self.passed,
+            "status": self.status,
+            "name": self.name,
+            "system": self.system,
+            "command": self.command,
+        }
+        body = {section.key: section.to_json() for section in self.sections}
+        return strict_json({**head, **self.facts, **body, "files": list(self.files)})
+
+
+def strict_json(value: Any) -> Any:
+    """The same data in plain Python types, with null for NaN and infinity, which JSON lacks."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    if isinstance(value, complex):
+        return strict_json([value.real + 0.0, value.imag + 0.0])
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

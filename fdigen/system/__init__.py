@@ -1,0 +1,1 @@
+"""What the user asked for: expressions, circuits and their exact responses."""

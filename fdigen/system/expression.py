@@ -1,0 +1,265 @@
+"""Exact systems: sums of terms `gain * s^order * factor^power * ...`.
+
+Orders are fractions, and they combine as the expression is built, so `s^-0.5 * s^-0.5` is 1/s
+before anything is approximated. Products of sums stay factored.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdigen.arrays import Complexes
+from fdigen.errors import InputError
+
+MAX_ORDER = 20
+
+
+def exact_order(value: float | Fraction) -> Fraction:
+    """The fraction a float stands for, so that 1 - 0.7 and 0.3 are the same order."""
+    if isinstance(value, Fraction):
+        return value
+    if not math.isfinite(value):
+        raise InputError(f"an order must be a finite number, not {value}")
+    simple = Fraction(float(value)).limit_denominator(10**6)
+    return simple if abs(simple - value) <= 1e-14 * abs(value) else Fraction(repr(float(value)))
+
+
+@dataclass(frozen=True)
+class Tanh:
+    """tanh(gain * s^order), the shape of diffusion over a finite length."""
+
+    gain: float
+    order: Fraction
+
+    def log_at(self, s: Complexes) -> Complexes:
+        return np.log(np.tanh(self.gain * s ** float(self.order)))
+
+    def __str__(self) -> str:
+        return f"tanh({Term(self.gain, self.order)})"
+
+
+@dataclass(frozen=True)
+class Term:
+    gain: float
+    order: Fraction = Fraction(0)
+    factors: tuple[tuple[System | Tanh, Fraction], ...] = ()
+    """(base, power) pairs. A base that is a System has several terms, the lowest of order 0."""
+
+    def __post_init__(self) -> None:
+        if not sys.float_info.min <= abs(self.gain) <= sys.float_info.max:
+            raise InputError("a coefficient leaves the range of a double (1e-308 to 1e308)")
+        if any(abs(q) > MAX_ORDER for q in (self.order, *(q for _, q in self.factors))):
+            raise InputError(
+                f"orders and powers are limited to between -{MAX_ORDER} and {MAX_ORDER}"
+            )
+
+    def __mul__(self, other: Term) -> Term:
+        powers = dict(self.factors)
+        for base, power in other.factors:
+            powers[base] = powers.get(base, 0) + power
+        factors = sorted(((b, q) for b, q in powers.items() if q), key=lambda pair: str(pair[0]))
+        return Term(self.gain * other.gain, self.order + other.order, tuple(factors))
+
+    def __pow__(self, power: Fraction) -> Term:
+        if self.gain < 0 and power.denominator != 1:
+            raise InputError(
+                "a negative quantity to a fractional power is not real; "
+                "take the minus sign out of the brackets"
+            )
+        try:
+            gain = 1 / self.gain if power == -1 else math.pow(self.gain, power)
+        except OverflowError:
+            gain = math.inf
+        factors = tuple((base, q * power) for base, q in self.factors if power)
+        return Term(gain, self.order * power, factors)
+
+    @property
+    def is_rational(self) -> bool:
+        return self.order.denominator == 1 and all(
+            is_rational_factor(base, power) for base, power in self.factors
+        )
+
+    def log_at(self, s: Complexes) -> Complexes:
+        total = np.log(complex(self.gain)) + float(self.order) * np.log(s)
+        for base, power in self.factors:
+            total = total + float(power) * base.log_at(s)
+        return total
+
+    def __str__(self) -> str:
+        above = [_power_text("s", self.order)] if self.order else []
+        below = []
+        for base, power in self.factors:
+            text = f"({base})" if isinstance(base, System) else str(base)
+            (above if power > 0 else below).append(_power_text(text, abs(power)))
+        if abs(self.gain) != 1 or not above:
+            above.insert(0, _number_text(abs(self.gain)))
+        return ("-" if self.gain < 0 else "") + "/".join(["*".join(above), *below])
+
+
+def is_rational_factor(base: System | Tanh, power: Fraction) -> bool:
+    return power.denominator == 1 and isinstance(base, System) and base.is_rational
+
+
+@dataclass(frozen=True, repr=False)
+class System:
+    """An exact function of s. Build one from `fdigen.s` with + - * / and **."""
+
+    terms: tuple[Term, ...]
+
+    @staticmethod
+    def of(value: System | float) -> System:
+        if isinstance(value, System):
+            return value
+        if not isinstance(value, numbers.Real):
+            raise TypeError(f"a system combines with systems and real numbers, not {value!r}")
+        return System((Term(float(value)),) if value else ())
+
+    def response(self, omega: ArrayLike) -> Complexes:
+        """The exact complex response at `omega` in rad/s."""
+        return self.at(1j * np.asarray(omega, dtype=float))
+
+    def at(self, s: ArrayLike) -> Complexes:
+        """The value at complex `s` in the right half-plane."""
+        with np.errstate(all="ignore"):
+            return np.exp(self.log_at(np.asarray(s, dtype=complex)))
+
+    def log_at(self, s: Complexes) -> Complexes:
+        """The logarithm of the value, which cannot overflow. A sum's is the principal one."""
+        if not self.terms:
+            return np.full_like(s, -np.inf)
+        logs = np.array([term.log_at(s) for term in self.terms])
+        if len(logs) == 1:
+            return logs[0]
+        scale = logs.real.max(axis=0)
+        with np.errstate(divide="ignore"):
+            return scale + np.log(np.exp(logs - scale).sum(axis=0))
+
+    @property
+    def is_rational(self) -> bool:
+        return all(term.is_rational for term in self.terms)
+
+    @property
+    def monomial(self) -> Term | None:
+        """The one term, if the system is just `gain * s^order`."""
+        return self.terms[0] if len(self.terms) == 1 and not self.terms[0].factors else None
+
+    def as_product(self) -> Term:
+        """The system as one term: a sum becomes a factor, with its lowest power of s outside."""
+        if len(self.terms) == 1:
+            return self.terms[0]
+        lowest = min(term.order for term in self.terms)
+        inner = _collect(replace(term, order=term.order - lowest) for term in self.terms)
+        return Term(1.0, lowest, ((inner, Fraction(1)),))
+
+    def __add__(self, other: System | float) -> System:
+        return _collect((*self.terms, *System.of(other).terms))
+
+    def __mul__(self, other: System | float) -> System:
+        other = System.of(other)
+        if not self.terms or not other.terms:
+            return System(())
+        return _opened(self.as_product() * other.as_product())
+
+    def __pow__(self, power: float | Fraction) -> System:
+        order = exact_order(power)
+        if self.terms:
+            return _opened(self.as_product() ** order)
+        if order <= 0:
+            raise InputError("division by zero")
+        return self
+
+    def __neg__(self) -> System:
+        return self * -1.0
+
+    def __pos__(self) -> System:
+        return self
+
+    def __sub__(self, other: System | float) -> System:
+        return self + -System.of(other)
+
+    def __rsub__(self, other: float) -> System:
+        return -self + other
+
+    def __truediv__(self, other: System | float) -> System:
+        return self * System.of(other) ** -1
+
+    def __rtruediv__(self, other: float) -> System:
+        return self**-1 * other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    @cached_property
+    def _text(self) -> str:
+        parts = [str(term) for term in self.terms] or ["0"]
+        signed = (f" - {part[1:]}" if part[0] == "-" else f" + {part}" for part in parts[1:])
+        return parts[0] + "".join(signed)
+
+    def __str__(self) -> str:
+        """Plain ASCII that the parser reads back."""
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"System({self._text!r})"
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+
+s = System((Term(1.0, Fraction(1)),))
+
+
+def tanh(argument: System) -> System:
+    term = argument.monomial
+    if term is None or term.gain < 0 or not 0 < term.order < 1:
+        raise InputError("tanh and coth take c*s^a with c > 0 and 0 < a < 1, as in tanh(sqrt(2*s))")
+    return System((Term(1.0, factors=((Tanh(term.gain, term.order), Fraction(1)),)),))
+
+
+def fopid(kp: float, ki: float = 0, lam: float = 1, kd: float = 0, mu: float = 1) -> System:
+    """The fractional PID controller `kp + ki/s^lam + kd*s^mu`, in FOMCON's argument order."""
+    return kp + ki * s**-lam + kd * s**mu
+
+
+def _opened(term: Term) -> System:
+    """A term whose only factor is a plain sum is that sum, scaled."""
+    if len(term.factors) == 1:
+        base, power = term.factors[0]
+        if power == 1 and isinstance(base, System):
+            return _collect(Term(term.gain, term.order) * inner for inner in base.terms)
+    return System((term,))
+
+
+def _collect(terms: Iterable[Term]) -> System:
+    """Add like terms, and sort them so that equal systems compare equal."""
+    gains: dict[Term, list[float]] = {}
+    for term in terms:
+        gains.setdefault(replace(term, gain=1.0), []).append(term.gain)
+    kept = [
+        replace(shape, gain=sum(parts))
+        for shape, parts in gains.items()
+        # What is left of 0.1 + 0.2 - 0.3 is rounding, not a term.
+        if abs(sum(parts)) > 4 * sys.float_info.epsilon * max(map(abs, parts))
+    ]
+    kept.sort(key=lambda t: (len(t.factors), t.order != 0, t.order, str(replace(t, gain=1.0))))
+    return System(tuple(kept))
+
+
+def _number_text(value: float) -> str:
+    return f"{value:.15g}".replace("e+", "e").replace("e-0", "e-")
+
+
+def _power_text(base: str, power: Fraction) -> str:
+    if power == 1:
+        return base
+    decimal = repr(float(power)).removesuffix(".0")
+    return f"{base}^{decimal}" if Fraction(decimal) == power else f"{base}^({power})"

@@ -1,0 +1,1 @@
+"""Runs ngspice and the compiled C against the model and the exact system."""
