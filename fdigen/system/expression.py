@@ -30,7 +30,11 @@ def exact_order(value: float | Fraction) -> Fraction:
     if not math.isfinite(value):
         raise InputError(f"an order must be a finite number, not {value}")
     simple = Fraction(float(value)).limit_denominator(10**6)
-    return simple if abs(simple - value) <= 1e-14 * abs(value) else Fraction(repr(float(value)))
+    return (
+        simple
+        if abs(simple - value) <= 1e-15 * max(1, abs(value))
+        else Fraction(repr(float(value)))
+    )
 
 
 @dataclass(frozen=True)
@@ -161,7 +165,7 @@ class System:
         return Term(1.0, lowest, ((inner, Fraction(1)),))
 
     def __add__(self, other: System | float) -> System:
-        return _collect((*self.terms, *System.of(other).terms))
+        return total([self, System.of(other)])
 
     def __mul__(self, other: System | float) -> System:
         other = System.of(other)
@@ -216,6 +220,10 @@ class System:
 
 
 s = System((Term(1.0, Fraction(1)),))
+
+
+def total(systems: Iterable[System]) -> System:
+    return _collect(term for system in systems for term in system.terms)
 
 
 def tanh(argument: System) -> System:

@@ -1,0 +1,149 @@
+"""Properties of an exact system: its stability, and its slopes at both ends."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from fdigen.arrays import Complexes, Reals
+from fdigen.errors import InputError
+from fdigen.system.expression import System, Tanh, Term
+
+LOW, HIGH = -1, 1
+
+_REACH = 60.0  # the contour spans exp(-_REACH) to exp(_REACH) rad/s
+_OFF_AXIS = 1e-9  # radians: a root this close to the imaginary axis counts as on it
+_CANCELLED = math.log(1e-8)
+
+
+def end_order(system: System, end: int) -> Fraction:
+    """The `a` for which the system goes as s^a, at the LOW or HIGH end of the frequency axis."""
+    return _asymptote(system, end)[0]
+
+
+def _asymptote(base: System | Tanh, end: int) -> tuple[Fraction, complex]:
+    """The order and the logarithm of the coefficient."""
+    if isinstance(base, Tanh):
+        return (base.order, math.log(base.gain)) if end == LOW else (Fraction(0), 0.0)
+    parts = [_term_asymptote(term, end) for term in base.terms]
+    order = end * max(end * order for order, _ in parts)
+    logs = np.array([log for own, log in parts if own == order])
+    share = np.exp(logs - logs.real.max()).sum().real
+    if abs(share) > 1e-12:
+        return order, logs.real.max() + np.log(complex(share))
+    # The leading terms cancel, as in 1 - 1/(1 + s^0.5): measure the slope while digits remain.
+    radius = _usable_reach(base, end)
+    near, far = base.log_at(np.exp([radius - end, radius]) + 0j)
+    order = Fraction(end * (far - near).real).limit_denominator(1000)
+    return order, far - float(order) * radius
+
+
+def _term_asymptote(term: Term, end: int) -> tuple[Fraction, complex]:
+    order, log = term.order, np.log(complex(term.gain))
+    for base, power in term.factors:
+        inner_order, inner_log = _asymptote(base, end)
+        order, log = order + power * inner_order, log + float(power) * inner_log
+    return order, log
+
+
+def _usable_reach(system: System, end: int) -> float:
+    """The log of the farthest real s at which the sum is still more than rounding."""
+    radii = -end * np.linspace(-_REACH, _REACH, 121)
+    s = np.exp(radii) + 0j
+    largest = np.max([term.log_at(s).real for term in system.terms], axis=0)
+    usable = radii[system.log_at(s).real - largest > _CANCELLED]
+    if len(usable) < 2:
+        raise InputError(f"the terms of {system} cancel at every frequency; it is zero")
+    return float(usable[0])
+
+
+def unstable_poles(system: System, margin: float = _OFF_AXIS) -> int:
+    """How many poles lie right of the imaginary axis. A negative margin counts those on it too.
+
+    Poles at the origin are integrators, and are never counted.
+    """
+    return _roots_right_of_axis(system, margin)[1]
+
+
+def require_stable(system: System) -> None:
+    if count := unstable_poles(system):
+        raise InputError(
+            f"the system is unstable: it has {count} pole{'s' * (count > 1)} in the right "
+            "half-plane, so its response grows without bound. Check the signs of its "
+            "coefficients; an unstable plant belongs in --plant"
+        )
+    if unstable_poles(system, -_OFF_AXIS):
+        raise InputError(
+            "the system is not stable: it has poles on the imaginary axis, so it oscillates for "
+            "ever and rounding could make it unstable. Add a little damping"
+        )
+
+
+def _roots_right_of_axis(base: System | Tanh, margin: float) -> tuple[int, int]:
+    """(zeros, poles), by the argument principle on each sum."""
+    if isinstance(base, Tanh):
+        return 0, 0
+    counts = [_term_roots(term, margin) for term in base.terms]
+    if len(counts) == 1:
+        return counts[0]
+    # Terms of one sum share their denominators more often than not, so poles are not added up.
+    poles = max(poles for _, poles in counts)
+    zeros = poles - round(_phase_around(base, margin)[-1] / math.pi)
+    return max(zeros, 0), poles - min(zeros, 0)
+
+
+def _term_roots(term: Term, margin: float) -> tuple[int, int]:
+    zeros = poles = 0
+    for base, power in term.factors:
+        if power.denominator != 1 and isinstance(base, System):
+            _require_single_valued(base)
+            above, below = _roots_right_of_axis(base, margin) if margin < 0 else (0, 0)
+        else:
+            above, below = _roots_right_of_axis(base, margin)
+        if power < 0:
+            above, below = below, above
+        zeros += above * math.ceil(abs(power))
+        poles += below * math.ceil(abs(power))
+    return zeros, poles
+
+
+def _require_single_valued(base: System) -> None:
+    if any(_roots_right_of_axis(base, _OFF_AXIS)):
+        raise InputError(
+            f"the system is unstable: ({base}) has a fractional power and a root in the right "
+            "half-plane, which is a branch point. Check the signs of its coefficients"
+        )
+    if base.at(1.0).real < 0 or np.abs(_phase_around(base, _OFF_AXIS)).max() > math.pi:
+        raise InputError(
+            f"the phase of ({base}) reaches 180 degrees, where a fractional power has two "
+            "values. Write it as positive factors of order two or less, each with that power"
+        )
+
+
+def _phase_around(system: System, margin: float) -> Reals:
+    """The phase along the upper half of the contour: up from the real axis, out, and down."""
+    low, high = _usable_reach(system, LOW), _usable_reach(system, HIGH)
+    angle = math.pi / 2 - margin
+    corners = np.array([low, low + 1j * angle, high + 1j * angle, high])
+
+    def log_on_contour(position: Reals) -> Complexes:
+        return system.log_at(np.exp(np.interp(position, [0, 0.02, 0.98, 1], corners)))
+
+    return _followed_phase(log_on_contour)
+
+
+def _followed_phase(log_at: Callable[[Reals], Complexes]) -> Reals:
+    """Unwrapped phase from 0 to 1, with points added wherever the value moves fast."""
+    position = np.linspace(0, 1, 2401)
+    logs = log_at(position)
+    for _ in range(45):
+        phase = np.unwrap(logs.imag)
+        steep = np.abs(np.diff(logs.real + 1j * phase)) > 0.5
+        (coarse,) = np.nonzero(steep & (np.diff(position) > 1e-14))
+        if not 0 < len(coarse) < 50_000:
+            break
+        middles = (position[coarse] + position[coarse + 1]) / 2
+        position = np.insert(position, coarse + 1, middles)
+        logs = np.insert(logs, coarse + 1, log_at(middles))
+    return np.unwrap(logs.imag) - logs.imag[0]

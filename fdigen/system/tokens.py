@@ -1,0 +1,95 @@
+"""Splits an expression into tokens, however it was typed or pasted, and keeps their columns."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from fdigen.errors import InputError
+from fdigen.units import MINUS_SIGNS
+
+MAX_LENGTH = 4000
+
+_SUPERSCRIPTS = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺˙ᐧ", "0123456789-+..", strict=True))
+_RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+(?:[.·⋅˙ᐧ][⁰¹²³⁴-⁹]+)?")
+_SAME_AS = (
+    dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys("·⋅∙•×∗", "*") | dict.fromkeys("÷⁄∕", "/")
+)
+_SAME_AS |= {"ˆ": "^", "$": " "}
+_SYNONYMS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "cdot": "*", "times": "*", "π": "pi"}
+_SYNONYMS |= {"√": "sqrt", "dfrac": "frac", "tfrac": "frac"}
+_LABEL = re.compile(r"\s*[A-Za-z]\w*\s*(\(\s*[sS]\s*\))?\s*=")
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|\\(?:left|right)(?![a-z])|\\[,;!\ ]|(?:np|numpy|math)\.)
+      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | \\?(?P<name>[A-Za-z_]+|[π√])
+      | (?P<operator>\*\*|\.[*/^]|[-+*/^(){}\[\]])""",
+    re.VERBOSE,
+)
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: str
+    """number, name, operator or end."""
+    text: str
+    column: int
+
+
+def error_at(text: str, column: int, message: str) -> InputError:
+    """An error that shows the text with a mark under the column, which counts from 0."""
+    start = max(0, column - 50)
+    shown = "".join(c if c.isprintable() else " " for c in text[start : column + 25])
+    return InputError(f"column {column + 1}: {message}\n    {shown}\n    {' ' * (column - start)}^")
+
+
+def tokenize(text: str) -> list[Token]:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression has {len(text)} characters; the limit is {MAX_LENGTH}")
+    plain = "".join(map(_plain, text)).rstrip().removesuffix(";")
+    label = _LABEL.match(plain)
+    column = label.end() if label else 0
+    tokens = []
+    while column < len(plain):
+        if raised := _RAISED.match(text, column):
+            exponent = "".join(_SUPERSCRIPTS.get(c, ".") for c in raised[0]).lstrip("+")
+            parts = ["^", "(", *re.findall(r"-|[\d.]+", exponent), ")"]
+            tokens += [Token("number" if p[0].isdigit() else "operator", p, column) for p in parts]
+            column = raised.end()
+            continue
+        match = _TOKEN.match(plain, column)
+        if match is None:
+            raise error_at(text, column, _why_not(plain, column))
+        if (kind := match.lastgroup) and kind != "skip":
+            word = _SYNONYMS.get(match[kind].lower(), match[kind])
+            if word == "*" and re.fullmatch(r"\d[·∙]\d", text[max(0, column - 1) : column + 2]):
+                _check_raised_dot(text, plain, column)
+            tokens.append(Token("operator" if word == "*" else kind, word, column))
+        column = match.end()
+    return [*tokens, Token("end", "", len(plain))]
+
+
+def _plain(character: str) -> str:
+    """One ASCII character for one that only looks different, so that columns stay put."""
+    category = unicodedata.category(character)
+    if category == "Cf":
+        return "-" if character == "\N{SOFT HYPHEN}" else " "
+    folded = unicodedata.normalize("NFKC", character)
+    if character in _SAME_AS or len(folded) != 1 or category in ("No", "Lm"):
+        return _SAME_AS.get(character, character)
+    return character if character in "⁻⁺₋₊" else folded
+
+
+def _check_raised_dot(text: str, plain: str, column: int) -> None:
+    if not re.match(r"10\s*(\^|\*\*|[⁻⁺⁰¹²³⁴-⁹])", plain[column + 1 :]):
+        raise error_at(
+            text, column, "a raised dot between digits is ambiguous; write . for decimals or *"
+        )
+
+
+def _why_not(plain: str, column: int) -> str:
+    if plain[column] == ",":
+        return (
+            "a comma is ambiguous, as it could mark decimals or thousands; "
+            "use a decimal point (0.5) and no separators"
+        )
+    return f"{plain[column]!r} has no meaning here; use numbers, s, + - * / ^ and brackets"
