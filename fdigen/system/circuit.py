@@ -1,0 +1,80 @@
+"""Equivalent circuits: named elements in series and in parallel, and their exact impedance."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from fdigen.errors import InputError
+from fdigen.system.expression import System
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+
+
+@dataclass(frozen=True)
+class Element:
+    name: str
+    """Letters, digits and underscores, so it is safe in SPICE. Unique in its circuit."""
+    kind: str
+    """What it is, in words: "resistor", "capacitor", "inductor", "constant-phase element"..."""
+    impedance: System
+    """In ohms."""
+
+    def __post_init__(self) -> None:
+        if not _NAME.fullmatch(self.name):
+            raise InputError(
+                f"the element name {self.name!r} must be a letter, then letters, digits or _"
+            )
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class _Connection:
+    parts: tuple[Circuit, ...]
+
+    def __init__(self, parts: Iterable[Circuit]) -> None:
+        object.__setattr__(self, "parts", tuple(parts))
+        if not self.parts:
+            raise InputError("a series or parallel connection needs at least one element")
+        seen: dict[str, str] = {}
+        for element in (found for part in self.parts for found in elements(part)):
+            key = element.name.lower()  # SPICE ignores case
+            if key in seen:
+                same = "" if seen[key] == element.name else f" (SPICE reads {seen[key]} the same)"
+                raise InputError(
+                    f"two elements are called {element.name}{same}; give each its own name"
+                )
+            seen[key] = element.name
+
+
+class Series(_Connection):
+    def __str__(self) -> str:
+        return "-".join(map(str, self.parts))
+
+
+class Parallel(_Connection):
+    def __str__(self) -> str:
+        return f"p({','.join(map(str, self.parts))})"
+
+
+Circuit = Element | Series | Parallel
+
+
+def elements(circuit: Circuit) -> list[Element]:
+    """Every element, in the order in which they are written."""
+    if isinstance(circuit, Element):
+        return [circuit]
+    return [element for part in circuit.parts for element in elements(part)]
+
+
+def impedance(circuit: Circuit) -> System:
+    """The exact impedance of the whole, in ohms."""
+    if isinstance(circuit, Element):
+        return circuit.impedance
+    parts = [impedance(part) for part in circuit.parts]
+    if isinstance(circuit, Series):
+        return sum(parts, System.of(0))
+    return 1 / sum((1 / part for part in parts), System.of(0))
