@@ -1,0 +1,143 @@
+"""Compiles a folder's C, as it stands, together with the agent: for a target or for the host."""
+
+import re
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from fdigen import tools
+from fdigen.digital.interface import Interface
+from fdigen.errors import FdigenError, InputError
+from fdigen.hil.files import port_files
+from fdigen.hil.targets import Target
+from fdigen.resources import resource
+
+_COMPILE_SECONDS = 180
+# GNU C lets the compiler fuse a multiplication and an addition, as firmware projects do.
+_OPTIMISED = ("-std=gnu99", "-O2")
+_SEPARABLE = ("-ffunction-sections", "-fdata-sections")
+_AVR_MEMORY = {"flash": 32 * 1024, "RAM": 2048}
+
+
+@dataclass(frozen=True)
+class Image:
+    """Firmware for a target, and what the filter alone takes of it."""
+
+    path: Path
+    compiler: str
+    flags: tuple[str, ...]
+    flash_bytes: int
+    """`NAME_init`, `NAME_step`, their constants, and the arithmetic routines they call."""
+    static_bytes: int
+    """RAM that they take apart from the state and the stack."""
+
+
+def host_program(
+    folder: Path, interface: Interface, scratch: Path, flags: Sequence[str] = ()
+) -> Path:
+    """The agent as a program for this computer, speaking on standard input and output."""
+    source, work, agent = _prepare(folder, interface, scratch)
+    program = work / "agent.exe"
+    board = resource("firmware/boards/host/board.c")
+    options = [*_OPTIMISED, *flags, "-DFDIGEN_HIL_BLOCK_BYTES=2048u"]
+    command = [*tools.host_compiler(), *options, *agent, board, source, "-o", program, "-lm"]
+    _build(command, interface, "the host")
+    return program
+
+
+def target_image(
+    folder: Path, interface: Interface, target: Target, scratch: Path, cflags: Sequence[str] = ()
+) -> Image:
+    if interface.type == "double" and not target.has_double:
+        raise InputError(
+            f"double has only 4 bytes on the {target.core}; build with --type float or --type q31"
+        )
+    compiler = target.compiler.find()
+    source, work, agent = _prepare(folder, interface, scratch)
+    board, shared = (resource(f"firmware/boards/{name}") for name in (target.board, "common"))
+    bare = (board / "link.ld").exists()
+    flags = (*target.flags, *_OPTIMISED, *_SEPARABLE, *(["-ffreestanding"] if bare else []))
+    linking: list[str | Path] = [work / "filter.o", "-Wl,--gc-sections"]
+    if bare:
+        linking += [shared / "memory.c", "-nostdlib", "-L", shared, "-T", board / "link.ld"]
+    linking.append("-lgcc" if bare else "-lm")
+
+    def build(output: str, *arguments: str | Path) -> Path:
+        command = [compiler, *flags, "-iquote", shared, "-iquote", work, *arguments]
+        _build([*command, "-o", work / output], interface, f"the {target.core}")
+        return work / output
+
+    build("filter.o", *cflags, "-c", source)
+    settings = {
+        "EMULATED": 1,
+        "CLOCK_HZ": f"{target.clock_hz}ul",
+        "BLOCK_BYTES": f"{target.block_bytes}u",
+        "STACK_WINDOW": f"{target.stack_window}u",
+    }
+    defines = [f"-DFDIGEN_HIL_{name}={value}" for name, value in settings.items()]
+    support = [board / "board.c", *(shared / name for name in target.shared_sources)]
+    image = build("agent.elf", *defines, *_header_flags(cflags), *agent, *support, *linking)
+    if not bare:
+        _require_room(target, interface, *_sizes(target, image))
+    roots = (f"-Wl,-e,{interface.name}_step", f"-Wl,-u,{interface.name}_init")
+    alone = build("filter.elf", "-nostartfiles", *roots, *linking)
+    return Image(image, tools.version_of([compiler]), (*flags, *cflags), *_sizes(target, alone))
+
+
+def _header_flags(cflags: Sequence[str]) -> list[str]:
+    """Those of the user's flags that can change what the filter's header declares."""
+    return [flag for flag in cflags if flag.startswith(("-D", "-U", "-I"))]
+
+
+def _prepare(
+    folder: Path, interface: Interface, scratch: Path
+) -> tuple[Path, Path, list[str | Path]]:
+    """The filter's source, a fresh folder with the agent in it, and the agent's arguments."""
+    for relative in (interface.header_path, interface.source_path):
+        if not (folder / relative).is_file():
+            raise InputError(f"{folder / relative} is missing; build the folder again")
+    source = folder.resolve() / interface.source_path
+    work = Path(tempfile.mkdtemp(dir=scratch))
+    for name, text in port_files(interface).items():
+        (work / name).write_text(text, encoding="utf-8")
+    includes: list[str | Path] = ["-iquote", source.parent, "-iquote", work]
+    return source, work, [*includes, work / "fdigen-agent.c", work / "main.c"]
+
+
+def _build(command: Sequence[str | Path], interface: Interface, where: str) -> None:
+    done = tools.run(command, timeout=_COMPILE_SECONDS)
+    if done.returncode == 0:
+        return
+    if re.search(r"region .* overflowed|not within region|will not fit", done.stderr):
+        raise _too_large(interface, f"the memory of {where}")
+    lines = done.stderr.strip().splitlines()
+    telling = [line for line in lines if re.search("error|undefined reference", line)] or lines
+    raise FdigenError(
+        f"{interface.source_path} does not build for {where}:\n  " + "\n  ".join(telling[:5])
+    )
+
+
+def _sizes(target: Target, elf: Path) -> tuple[int, int]:
+    """Bytes of flash and of RAM."""
+    listing = tools.run([target.binutil("size"), "-B", elf], timeout=_COMPILE_SECONDS)
+    found = re.search(r"^\s*(\d+)\s+(\d+)\s+(\d+)", listing.stdout, re.MULTILINE)
+    if found is None:
+        raise FdigenError(f"could not read the size of the image: {listing.stderr.strip()}")
+    text, data, zeroed = map(int, found.groups())
+    return text + data, data + zeroed
+
+
+def _require_room(target: Target, interface: Interface, flash: int, ram: int) -> None:
+    # avr-gcc links for the largest chip of the family, and leaves no room for a stack.
+    for memory, needed in {"flash": flash, "RAM": ram + target.stack_window + 100}.items():
+        if needed > _AVR_MEMORY[memory]:
+            room = f"the {target.core}'s {memory} ({needed:,} of {_AVR_MEMORY[memory]:,} bytes)"
+            raise _too_large(interface, room)
+
+
+def _too_large(interface: Interface, room: str) -> InputError:
+    return InputError(
+        f"{interface.name} and the test agent do not fit in {room}; "
+        "use fewer poles, --cflags=-Os or a larger target"
+    )
