@@ -50,6 +50,10 @@ class Deviation:
         return " and ".join(f"{value:.3g} {unit}" for value, unit in parts if value != math.inf)
 
 
+DEFAULT_TOLERANCE = Deviation(0.1, 1.0)
+DEFAULT_N = 10
+
+
 def log_error(response: Complexes, exact: Complexes) -> Complexes:
     """ln(response / exact): nepers in the real part, radians in the imaginary part."""
     with np.errstate(all="ignore"):

@@ -18,8 +18,10 @@ def emulator_command(target: Target, elf: Path) -> list[str | Path]:
         target.emulator.find(),
         *target.machine,
         *("-nodefaults", "-display", "none", "-monitor", "none"),
-        *("-chardev", "stdio,id=uart,signal=off", "-serial", "chardev:uart"),
-        *("-icount", f"shift={target.instruction_shift}"),
+        # The multiplexer is here for its buffer, which makes a one-byte UART three times as
+        # fast. No byte equals 256, so none is taken for its escape character.
+        *("-chardev", "stdio,id=uart,signal=off,mux=on", "-echr", "256", "-serial", "chardev:uart"),
+        *("-icount", f"shift={target.instruction_shift},sleep=off"),
         *("-kernel", elf),
     ]
 

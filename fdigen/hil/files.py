@@ -1,6 +1,7 @@
 """The agent's sources, as every C build writes them for users to flash."""
 
 from fdigen.digital.interface import Interface
+from fdigen.digital.packaging import arduino_name
 from fdigen.hil.options import DEFAULT_BAUD
 from fdigen.resources import render, resource
 from fdigen.results import Files
@@ -15,8 +16,7 @@ def port_files(interface: Interface) -> Files:
 
 def agent_files(interface: Interface) -> Files:
     """The Arduino sketch and the two-function port, below `hil/`."""
-    # A sketch's name starts with a letter or a digit and has at most 63 characters.
-    sketch = f"{interface.name.lstrip('_')[:59] or 'filter'}_hil"
+    sketch = f"{arduino_name(interface.name)}_hil"
     values = {"name": interface.name, "sketch": sketch, "baud": DEFAULT_BAUD}
     return {
         "hil/README.md": render("hil/README.md.j2", **values),

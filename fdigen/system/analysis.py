@@ -1,8 +1,11 @@
 """Properties of an exact system: its stability, and its slopes at both ends."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache, reduce
+from operator import or_
 
 import numpy as np
 
@@ -11,6 +14,9 @@ from fdigen.errors import InputError
 from fdigen.system.expression import System, Tanh, Term
 
 LOW, HIGH = -1, 1
+
+Counts = Counter[System]
+"""Roots by the sum they come from, so that a shared denominator counts once."""
 
 _REACH = 60.0  # the contour spans exp(-_REACH) to exp(_REACH) rad/s
 _OFF_AXIS = 1e-9  # radians: a root this close to the imaginary axis counts as on it
@@ -63,7 +69,11 @@ def unstable_poles(system: System, margin: float = _OFF_AXIS) -> int:
 
     Poles at the origin are integrators, and are never counted.
     """
-    return _roots_right_of_axis(system, margin)[1]
+    return _roots_right_of_axis(system, margin)[1].total()
+
+
+def is_minimum_phase(system: System) -> bool:
+    return not _roots_right_of_axis(system, _OFF_AXIS)[0].total()
 
 
 def require_stable(system: System) -> None:
@@ -80,31 +90,27 @@ def require_stable(system: System) -> None:
         )
 
 
-def _roots_right_of_axis(base: System | Tanh, margin: float) -> tuple[int, int]:
+def _roots_right_of_axis(base: System | Tanh, margin: float) -> tuple[Counts, Counts]:
     """(zeros, poles), by the argument principle on each sum."""
     if isinstance(base, Tanh):
-        return 0, 0
+        return Counter(), Counter()
     counts = [_term_roots(term, margin) for term in base.terms]
     if len(counts) == 1:
         return counts[0]
-    # Terms of one sum share their denominators more often than not, so poles are not added up.
-    poles = max(poles for _, poles in counts)
-    zeros = poles - round(_phase_around(base, margin)[-1] / math.pi)
-    return max(zeros, 0), poles - min(zeros, 0)
+    poles = reduce(or_, (poles for _, poles in counts))
+    zeros = poles.total() - round(_phase_around(base, margin)[-1] / math.pi)
+    return +Counter({base: zeros}), poles
 
 
-def _term_roots(term: Term, margin: float) -> tuple[int, int]:
-    zeros = poles = 0
+def _term_roots(term: Term, margin: float) -> tuple[Counts, Counts]:
+    zeros: Counts = Counter()
+    poles: Counts = Counter()
     for base, power in term.factors:
         if power.denominator != 1 and isinstance(base, System):
             _require_single_valued(base)
-            above, below = _roots_right_of_axis(base, margin) if margin < 0 else (0, 0)
-        else:
-            above, below = _roots_right_of_axis(base, margin)
-        if power < 0:
-            above, below = below, above
-        zeros += above * math.ceil(abs(power))
-        poles += below * math.ceil(abs(power))
+        above, below = _roots_right_of_axis(base, margin)[:: 1 if power > 0 else -1]
+        for _ in range(math.ceil(abs(power))):
+            zeros, poles = zeros + above, poles + below
     return zeros, poles
 
 
@@ -121,6 +127,7 @@ def _require_single_valued(base: System) -> None:
         )
 
 
+@lru_cache(maxsize=128)
 def _phase_around(system: System, margin: float) -> Reals:
     """The phase along the upper half of the contour: up from the real axis, out, and down."""
     low, high = _usable_reach(system, LOW), _usable_reach(system, HIGH)
@@ -140,6 +147,8 @@ def _followed_phase(log_at: Callable[[Reals], Complexes]) -> Reals:
     for _ in range(45):
         phase = np.unwrap(logs.imag)
         steep = np.abs(np.diff(logs.real + 1j * phase)) > 0.5
+        # A double root midway between two points looks like no change, but its neighbours do not.
+        steep = np.convolve(steep, [1, 1, 1], mode="same") > 0
         (coarse,) = np.nonzero(steep & (np.diff(position) > 1e-14))
         if not 0 < len(coarse) < 50_000:
             break

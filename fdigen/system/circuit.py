@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from fdigen.arrays import Complexes
 from fdigen.errors import InputError
 from fdigen.system.expression import System
 
@@ -78,3 +81,21 @@ def impedance(circuit: Circuit) -> System:
     if isinstance(circuit, Series):
         return sum(parts, System.of(0))
     return 1 / sum((1 / part for part in parts), System.of(0))
+
+
+def combined(
+    circuit: Circuit, values: Mapping[str, Complexes]
+) -> tuple[Complexes, dict[str, Complexes]]:
+    """From each element's impedance values, the whole's, and d ln(whole) / d ln(element)."""
+    if isinstance(circuit, Element):
+        return values[circuit.name], {circuit.name: np.ones_like(values[circuit.name])}
+    parts = [combined(part, values) for part in circuit.parts]
+    in_series = isinstance(circuit, Series)
+    added = np.array([value if in_series else 1 / value for value, _ in parts])
+    total = added.sum(axis=0)
+    sensitivities = {
+        name: share * inner
+        for share, (_, inside) in zip(added / total, parts, strict=True)
+        for name, inner in inside.items()
+    }
+    return total if in_series else 1 / total, sensitivities

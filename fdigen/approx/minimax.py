@@ -1,0 +1,55 @@
+"""The best rational model of s^-alpha on a band, in the largest |ln(model/exact)|."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from fdigen.approx.fitting import Problem, fit
+from fdigen.approx.sampling import Band, clustered, elliptic_length
+from fdigen.approx.spec import Spec
+from fdigen.arrays import Reals
+from fdigen.rational.model import Model
+
+# Below this, the rounding of the response itself is more than a few percent of the error.
+_SMALLEST_ERROR = 1e-12
+
+
+def minimax(alpha: float, n: int, spec: Spec) -> Model:
+    return _fitted(alpha, n, spec.band)
+
+
+@lru_cache(maxsize=256)
+def _fitted(alpha: float, n: int, band: Band) -> Model:
+    points = 1j * clustered(band, 10 * n + 41)
+    return fit(Problem(points, points**-alpha), starting_model(alpha, n, band)).model
+
+
+def starting_model(alpha: float, n: int, band: Band) -> Model:
+    """Zolotarev's spacing, with each zero moved off its pole by a share alpha of the period."""
+    centres = np.arange(1, n + 1) - 0.25
+    zeros, poles = ((centres + shift / 2) / (n + 0.5) for shift in (alpha, -alpha))
+    return Model(-_elliptic_spacing(zeros, band), -_elliptic_spacing(poles, band), 1.0)
+
+
+def _elliptic_spacing(shares: Reals, band: Band) -> Reals:
+    """Close to `low * sc(share * K')`, for shares between 0 and 1."""
+    length = elliptic_length(band)
+    lower = np.sinh(np.minimum(shares, 1 - shares) * length) / math.sinh(length / 2)
+    return math.sqrt(band[0] * band[1]) * np.where(shares <= 0.5, lower, 1 / lower)
+
+
+def gain_per_pole(band: Band) -> float:
+    """By how much one more pole lowers the logarithm of the error."""
+    return math.pi**2 / math.log(16 * band[1] / band[0])
+
+
+def predicted_n(alpha: float, error: float, band: Band) -> int:
+    """About the n at which the error in nepers is reached."""
+    size = 1.9 * math.sin(math.pi * alpha)
+    return max(1, math.ceil(math.log(size / error) / gain_per_pole(band)))
+
+
+def largest_n(alpha: float, band: Band) -> int:
+    """Where double precision ends."""
+    return max(1, predicted_n(alpha, _SMALLEST_ERROR, band) - 1)

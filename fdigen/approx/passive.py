@@ -1,0 +1,218 @@
+"""Fits RC impedances whose parts are positive by construction.
+
+The unknowns are the logarithms of the residues and poles of a Foster sum, so no step can leave
+the passive networks. A free fit of poles and zeros gives no such promise once it is weighted, or
+once several elements are fitted together.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdigen.approx.minimax import gain_per_pole
+from fdigen.arrays import Complexes, Reals
+from fdigen.rational.model import Model
+
+Whole = Callable[[Sequence[Complexes]], tuple[Complexes, Sequence[Complexes]]]
+"""From the sums' values to ln(whole/exact), and to d ln(whole) / d ln(sum) for each sum."""
+
+_REACH = 1e3  # how far outside the band a pole may lie
+_LONGEST_STEP = 1.5
+_LEAST_SQUARES_STEPS = 80
+_LAWSON_STEPS = 80
+_PATIENCE = 15
+
+
+@dataclass(frozen=True, eq=False)
+class FosterSum:
+    """`residues[0] + residues[1]/s + sum(residues[2:] / (s + corners))`; 1/s may be absent."""
+
+    residues: Reals
+    corners: Reals
+
+    @staticmethod
+    def without_cells(s: Complexes, target: Complexes, weight: Reals, blocks: bool) -> FosterSum:
+        """A first guess: a resistor, and a series capacitor if the element blocks DC."""
+        sizes = np.log(np.abs([target, target * s][: 1 + blocks]))
+        return FosterSum(np.exp(sizes @ weight / weight.sum()) / len(sizes), np.zeros(0))
+
+    @property
+    def plain(self) -> int:
+        """How many terms come before the cells."""
+        return len(self.residues) - len(self.corners)
+
+    def terms(self, s: Complexes) -> Complexes:
+        """One column a term."""
+        shapes = np.ones((len(s), len(self.residues)), dtype=complex)
+        shapes[:, 1:] /= s[:, None] + self._poles()
+        shapes *= self.residues
+        return shapes
+
+    def model(self, keep_constant: bool = True) -> Model:
+        cells = (Model([], [-p], r) for p, r in zip(self._poles(), self.residues[1:], strict=True))
+        return sum(cells, Model([], [], self.residues[0] * keep_constant))
+
+    def _poles(self) -> Reals:
+        return np.concatenate([np.zeros(self.plain - 1), self.corners])
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    s: Complexes
+    whole: Whole
+    scale: Reals
+    """Multiplies the real parts of the error, and then the imaginary parts."""
+
+    def errors(self, sums: Sequence[FosterSum]) -> Reals:
+        return self.rows(self.whole([each.terms(self.s).sum(axis=1) for each in sums])[0])
+
+    def largest(self, sums: Sequence[FosterSum]) -> float:
+        return float(np.abs(self.errors(sums)).max())
+
+    def slopes(self, sums: Sequence[FosterSum]) -> Reals:
+        """The errors' derivatives by the logarithms of each sum's residues, then corners."""
+        terms = [each.terms(self.s) for each in sums]
+        values = [columns.sum(axis=1) for columns in terms]
+        blocks = []
+        for index, sensitivity in enumerate(self.whole(values)[1]):
+            each, by_residue = sums[index], terms[index] * (sensitivity / values[index])[:, None]
+            by_corner = -each.corners / (self.s[:, None] + each.corners)
+            blocks += [by_residue, by_residue[:, each.plain :] * by_corner]
+        return self.rows(np.hstack(blocks))
+
+    def rows(self, values: Complexes) -> Reals:
+        return (np.concatenate([values.real, values.imag]).T * self.scale).T
+
+    def corner_range(self) -> tuple[float, float]:
+        return abs(self.s[0]) / _REACH, abs(self.s[-1]) * _REACH
+
+
+def least_squares(objective: Objective, sums: Sequence[FosterSum]) -> Sequence[FosterSum]:
+    descent = _Descent(objective, sums)
+    slow = 0
+    for _ in range(_LEAST_SQUARES_STEPS):
+        slow = slow + 1 if descent.step() > 0.995 else 0
+        if slow == 3:
+            break
+    return descent.sums
+
+
+def minimax(
+    objective: Objective,
+    sums: Sequence[FosterSum],
+    enough: float = 0.0,
+    hopeless: float = math.inf,
+) -> Sequence[FosterSum]:
+    """Lawson's iteration, until the largest error is `enough` or sure to stay above `hopeless`."""
+    descent = _Descent(objective, sums)
+    best, least, last_gain = sums, float(np.abs(descent.errors).max()), 0
+    for count in range(_LAWSON_STEPS):
+        if least <= enough or count > last_gain + _PATIENCE:
+            break
+        settled = descent.step() > 0.95
+        size = np.abs(descent.errors)
+        if size.max() < least:
+            last_gain = count if size.max() < 0.998 * least else last_gain
+            best, least = descent.sums, size.max()
+        if settled and least:
+            bound = descent.misfit(descent.errors)
+            if least < 1.01 * bound or (bound > hopeless and count > 3):
+                break
+            weights = np.maximum(descent.weights * size, 1e-8 * (descent.weights * size).max())
+            descent.weights = weights / weights.sum()
+    return best
+
+
+def with_another_cell(objective: Objective, current: FosterSum) -> FosterSum | None:
+    """One sum, refitted with one more cell; None if no positive cell helps."""
+    best, least = None, 0.98 * np.linalg.norm(objective.errors([current]))
+    usual = least * math.exp(-0.7 * gain_per_pole((abs(objective.s[0]), abs(objective.s[-1]))))
+    for start in _starts_with_another_cell(objective, current):
+        (grown,) = least_squares(objective, [start])
+        misfit = np.linalg.norm(objective.errors([grown]))
+        if misfit < least:
+            best, least = grown, misfit
+        if least < usual:
+            break
+    return best
+
+
+def _starts_with_another_cell(objective: Objective, current: FosterSum) -> Iterator[FosterSum]:
+    count = len(current.corners)
+    if count >= 3:
+        # The same distribution of time constants, cut a little finer.
+        order = np.argsort(current.corners)
+        cells = np.log([current.residues[current.plain :][order], current.corners[order]])
+        places = np.linspace(0, count - 1, count + 1)
+        residues, corners = (np.exp(np.interp(places, np.arange(count), row)) for row in cells)
+        plain = current.residues[: current.plain]
+        yield FosterSum(np.r_[plain, residues * (count - 1) / count], corners)
+
+    low, high = objective.corner_range()
+    corners = np.geomspace(100 * low, high / 100, 8 + int(3 * math.log10(high / low)))
+    value = current.terms(objective.s).sum(axis=1)
+    shapes = 1 / ((objective.s[:, None] + corners) * value[:, None])
+    columns, errors = objective.rows(shapes), objective.errors([current])
+    # Only what moving the present parts cannot do counts as a gain.
+    spanned = np.linalg.qr(objective.slopes([current]))[0]
+    novel = columns - spanned @ (spanned.T @ columns)
+    lengths = np.linalg.norm(novel, axis=0) + 1e-7 * np.linalg.norm(columns, axis=0)
+    # The cell starts small, since the others have yet to make room for it.
+    room = min(1.0, 3 * np.abs(errors).max() / objective.scale.max())
+    for place in np.argsort(errors @ novel / lengths)[:5:4]:
+        residue = room / np.abs(shapes[:, place]).max()
+        yield FosterSum(np.r_[current.residues, residue], np.r_[current.corners, corners[place]])
+
+
+class _Descent:
+    """Levenberg-Marquardt steps on the weighted errors."""
+
+    def __init__(self, objective: Objective, sums: Sequence[FosterSum]) -> None:
+        self.objective, self.sums = objective, sums
+        self.errors = objective.errors(sums)
+        self.weights = np.full(len(self.errors), 1 / len(self.errors))
+        self.damping = 0.1
+
+    def misfit(self, errors: Reals) -> float:
+        return math.sqrt(self.weights @ errors**2)
+
+    def step(self) -> float:
+        """Take one step, and return the share of the misfit that is left."""
+        before = self.misfit(self.errors)
+        if before < 1e-12 * self.objective.scale.max():
+            return 1.0
+        slopes = self.objective.slopes(self.sums)
+        weighted = slopes.T * self.weights
+        curvatures, directions = np.linalg.eigh(weighted @ slopes)
+        downhill = -(weighted @ self.errors) @ directions
+        for _ in range(12):
+            # Damping in proportion to the misfit suits a rough fit and a fine one alike.
+            inverse = 1 / (np.abs(curvatures) + self.damping * before**2)
+            change = directions @ (downhill * inverse)
+            if np.abs(change).max() <= _LONGEST_STEP:
+                # A second solve bends the step along the valley, which is narrow and curved.
+                bend = self.objective.errors(self._moved(change)) - self.errors - slopes @ change
+                correction = directions @ (-(weighted @ bend) @ directions * inverse)
+                trial = self._moved(change + correction.clip(-_LONGEST_STEP, _LONGEST_STEP))
+                errors = self.objective.errors(trial)
+                if self.misfit(errors) < before:
+                    self.sums, self.errors = trial, errors
+                    self.damping = max(self.damping / 4, 1e-4)
+                    return self.misfit(errors) / before
+            self.damping = min(self.damping * 5, 1e12)
+        self.damping = 0.1
+        return 1.0
+
+    def _moved(self, change: Reals) -> list[FosterSum]:
+        low, high = self.objective.corner_range()
+        factors, moved = np.exp(change), []
+        for each in self.sums:
+            count, cells = len(each.residues), len(each.corners)
+            corners = (each.corners * factors[count : count + cells]).clip(low, high)
+            moved.append(FosterSum(each.residues * factors[:count], corners))
+            factors = factors[count + cells :]
+        return moved

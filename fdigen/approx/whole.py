@@ -1,0 +1,135 @@
+"""Minimax for a whole system: one fit, so that all terms share their poles.
+
+Whole powers of s and rational factors stay exact, and only what remains is fitted. For C the fit
+is made at the warped frequencies, so that it is the sampled filter that matches the system.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from fdigen.approx.fitting import Problem, fit
+from fdigen.approx.methods import whole_part
+from fdigen.approx.minimax import starting_model
+from fdigen.approx.sampling import frequencies
+from fdigen.approx.spec import Shape, Spec
+from fdigen.approx.substitution import exact_model
+from fdigen.arrays import Complexes, Reals
+from fdigen.rational.bilinear import speed_at, warped
+from fdigen.rational.model import Model, power_of_s
+from fdigen.system.analysis import HIGH, LOW, end_order, is_minimum_phase
+from fdigen.system.expression import System, Term, is_rational_factor
+
+_REACH = 1e4  # how far outside the band a fitted pole may lie
+_PIN_SPACING = 1.8
+_MOST_PINS = 12
+_SEVERAL_PINS_AT = -0.5  # a value of z
+_MATCHED_BELOW = 2.4  # |root * dt| up to which an exact root is kept, at z = exp(root * dt)
+
+
+@dataclass(frozen=True)
+class WholeFit:
+    """A system's fitting problem at any order."""
+
+    system: System
+    spec: Spec
+    shape: Shape
+    known: Model
+    """The exact factors."""
+    excess: int
+    """Zeros less poles, of the whole model."""
+    minimum_phase: bool
+
+    @staticmethod
+    def of(system: System, spec: Spec, shape: Shape, exact_integrator: bool) -> "WholeFit":
+        factors = tuple(f for f in system.as_product().factors if is_rational_factor(*f))
+        rational = System((Term(1.0, factors=factors),))
+        exact = exact_model(rational)
+        zeros, poles = (_kept(roots, shape) for roots in (exact.zeros, exact.poles))
+        origin = power_of_s(whole_part(end_order(system, LOW), exact_integrator))
+        excess = _excess(system, spec)
+        if shape.dt or shape.roll_off:
+            excess = 0 if shape.dt else min(excess, 0)
+        known = Model(zeros, poles, 1.0) * origin
+        return WholeFit(system, spec, shape, known, excess, is_minimum_phase(system / rational))
+
+    def model(self, n: int, hopeless_above: float = math.inf) -> Model:
+        """The best model with n fitted poles, and a roll-off pole for each exact zero too many."""
+        unpaired = len(self.known.zeros) - len(self.known.poles)
+        poles = n + max(0, unpaired - max(self.excess, 0))
+        zeros = max(0, poles + self.excess - unpaired)
+        problem = self._problem(max(poles, zeros))
+        best, least = self.known, math.inf
+        for pinned, fastest in self._pinnings(problem.fastest, poles):
+            target = problem.target / pinned.at(problem.points)
+            rest = replace(problem, target=target, fastest=fastest)
+            found = fit(rest, self._start(poles - pinned.order, zeros), min(hopeless_above, least))
+            if found.error < 0.98 * least:
+                best, least = found.model * pinned, found.error
+            if not found.strained:
+                break
+        return best * self.known
+
+    def _pinnings(self, limit: float, poles: int) -> Iterator[tuple[Model, float]]:
+        """Poles to hold still, and the speed limit that is left for the others.
+
+        To keep up a phase lead, a fit wants poles faster than any that is allowed. It does best
+        with some of them held at the limit. Several are held further in, because in a sampled
+        filter each one multiplies the gain at the Nyquist frequency.
+        """
+        for count in range(min(poles, _MOST_PINS) + 1):
+            speed = limit
+            if count > 1 and self.shape.dt:
+                speed = min(limit, speed_at(_SEVERAL_PINS_AT, self.shape.dt))
+            speeds = speed / (1 if self.shape.dt else _PIN_SPACING) ** np.arange(count)
+            free = speeds[-1] / _PIN_SPACING if count else limit
+            yield Model([], -speeds, np.prod(speeds)), free
+
+    def _problem(self, size: int) -> Problem:
+        low, high = self.spec.band
+        dt = self.shape.dt
+
+        def points(omega: Reals) -> Complexes:
+            return 1j * (warped(omega, dt) if dt else omega)
+
+        def remainder(omega: Reals) -> Complexes:
+            with np.errstate(all="ignore"):
+                return self.system.response(omega) / self.known.at(points(omega))
+
+        count = 2 * (5 * size + 20 + int(4 * math.log10(high / low)))
+        omega = frequencies(remainder, self.spec.band, count)
+        return Problem(
+            points(omega),
+            remainder(omega),
+            fastest=self.shape.roll_off or high * _REACH,
+            slowest=low / _REACH,
+            real_poles=self.shape.real_poles,
+            # Undoing the warp can take a fast zero on the right.
+            minimum_phase_below=(high if dt else math.inf) if self.minimum_phase else 0.0,
+        )
+
+    def _start(self, poles: int, zeros: int) -> Model:
+        shared, high = min(poles, zeros), self.spec.band[1]
+        fast = -high * 1.3 ** np.arange(1, abs(poles - zeros) + 1)
+        rest = Model(fast, [], 1.0) ** (1 if zeros > poles else -1)
+        return starting_model(0.5, shared, self.spec.band) * rest
+
+
+def _kept(roots: np.ndarray, shape: Shape) -> np.ndarray:
+    """The exact roots that stay, away from the origin. Any others are left to the fit."""
+    roots = roots[roots != 0]
+    if not shape.dt:
+        return roots
+    roots = roots[np.abs(roots) * shape.dt < _MATCHED_BELOW]
+    return 2 / shape.dt * np.tanh(roots * shape.dt / 2)
+
+
+def _excess(system: System, spec: Spec) -> int:
+    """The slope at the top of the band, but no steeper than the system ever gets."""
+    final = whole_part(end_order(system, HIGH))
+    near, far = np.abs(system.response(spec.band[1] * np.array([1.0, 2.0])))
+    slope = whole_part(Fraction(round(100 * math.log2(far / near)), 100)) if near and far else 0
+    return int(np.clip(slope, min(final, 0), max(final, 0)))

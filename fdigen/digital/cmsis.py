@@ -1,0 +1,224 @@
+"""Coefficient arrays for CMSIS-DSP's biquad kernels, refused where they would be inaccurate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdigen.arrays import Complexes, Reals
+from fdigen.digital.interface import Q31_ONE, Interface
+from fdigen.errors import InputError
+from fdigen.resources import render
+from fdigen.results import Files
+
+TIME_LIMIT = 1e-4
+"""The largest error in a time response, as a fraction of its peak."""
+FREQUENCY_LIMIT = 1e-3
+"""The largest relative error of the frequency response in the band."""
+
+# The arithmetic here is not bit for bit the kernel's, so the prediction must pass with room.
+_MARGIN = 0.5
+_LONGEST_TEST = 2**19
+_LARGEST_POST_SHIFT = 30
+
+
+@dataclass(frozen=True)
+class Kernel:
+    function: str
+    init: str
+    instance: str
+    state_type: str
+    states: int
+    """Per stage."""
+
+
+def _transposed(suffix: str, state_type: str) -> Kernel:
+    names = (f"arm_biquad_cascade_df2T_{part}{suffix}" for part in ("", "init_", "instance_"))
+    return Kernel(next(names), next(names), next(names), state_type, 2)
+
+
+KERNELS = {
+    "float": _transposed("f32", "float32_t"),
+    "double": _transposed("f64", "float64_t"),
+    "q31": Kernel(
+        "arm_biquad_cas_df1_32x64_q31",
+        "arm_biquad_cas_df1_32x64_init_q31",
+        "arm_biquad_cas_df1_32x64_ins_q31",
+        "q63_t",
+        4,
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    coefficients: np.ndarray
+    """A row of b0, b1, b2, a1, a2 for each stage, in the kernel's type and with its signs."""
+    post_shift: int = 0
+
+    def sections(self) -> Reals:
+        """The values that the coefficients stand for, in SciPy's layout."""
+        rows = self.coefficients.astype(float)
+        if self.coefficients.dtype.kind == "i":
+            rows *= 2.0**self.post_shift / Q31_ONE
+        return np.column_stack([rows[:, :3], np.ones(len(rows)), -rows[:, 3:]])
+
+
+def header_path(interface: Interface) -> str:
+    return f"c/cmsis/{interface.name}_cmsis.h"
+
+
+def cmsis_files(interface: Interface) -> Files:
+    """A header with the arrays. Raises InputError if the kernel would not follow the design."""
+    if interface.limits:
+        raise InputError(
+            "--cmsis cannot go with --limits: CMSIS-DSP's biquads have no saturation or "
+            "anti-windup. Leave one of them out"
+        )
+    arrays = cmsis_arrays(interface)
+    if problem := _inaccuracy(interface, arrays):
+        other_type = "" if interface.type == "double" else "--type double, "
+        raise InputError(
+            f"--cmsis is refused, because in {KERNELS[interface.type].function} {problem}. "
+            f"Use the generated C, or try {other_type}a higher low end of --band, or a longer --dt"
+        )
+    return {header_path(interface): cmsis_header(interface, arrays)}
+
+
+def cmsis_arrays(interface: Interface) -> Arrays:
+    """The best arrays that we can make, accurate or not."""
+    rows = np.delete(_scaled_sections(interface), 3, axis=1) * [1, 1, 1, -1, -1]
+    if interface.type != "q31":
+        with np.errstate(over="ignore"):
+            return Arrays(rows.astype(interface.array_type))
+    shift = int(np.clip(math.frexp(np.abs(rows).max() * (1 + 1e-9))[1], 0, _LARGEST_POST_SHIFT))
+    integers = np.rint(rows * Q31_ONE / 2.0**shift).clip(-Q31_ONE, Q31_ONE - 1)
+    return Arrays(integers.astype(np.int32), shift)
+
+
+def cmsis_header(interface: Interface, arrays: Arrays) -> str:
+    literal = {"float": "{:.8e}f", "double": "{:.16e}", "q31": "{:d}"}[interface.type]
+    return render(
+        "package/cmsis.h.j2",
+        name=interface.name,
+        macro=f"{interface.name.upper()}_CMSIS",
+        kernel=KERNELS[interface.type],
+        c_type=interface.c_type,
+        fixed_point=interface.type == "q31",
+        dt=f"{interface.dt:.9g}",
+        input_range=f"{interface.input_range:.9g}",
+        output_range=f"{interface.output_range:.9g}",
+        post_shift=arrays.post_shift,
+        rows=[[literal.format(value + 0) for value in row] for row in arrays.coefficients.tolist()],
+    )
+
+
+def trial_signals(interface: Interface) -> dict[str, np.ndarray]:
+    """A step long enough for the slowest pole, and noise, both too small to overflow q31."""
+    from scipy.signal import sosfilt
+
+    slowest = min((abs(pole) for pole in interface.model.poles), default=1.0)
+    count = int(np.clip(5 / max(slowest, 1e-12), 4096, _LONGEST_TEST))
+    shapes = {"step": np.ones(count), "noise": np.random.default_rng(0).uniform(-1, 1, count)}
+    if interface.type != "q31":
+        return {name: interface.encode(shape) for name, shape in shapes.items()}
+    sections = _scaled_sections(interface)
+    return {
+        name: interface.encode(
+            shape * interface.input_range / 2 / max(np.abs(sosfilt(sections, shape)).max(), 1)
+        )
+        for name, shape in shapes.items()
+    }
+
+
+def frequency_error(interface: Interface, arrays: Arrays) -> float:
+    """The largest relative error that rounding the coefficients makes in the band."""
+    angles = np.geomspace(*interface.band, 500) * interface.dt
+    found = _stage_responses(arrays.sections(), angles).prod(axis=0) / _range_ratio(interface)
+    exact, *beside = (interface.model.at(np.expm1(1j * angles * k)) for k in (1, 0.9, 1.1))
+    # At the bottom of a notch a relative error means nothing, so the neighbours count too.
+    return float((np.abs(found - exact) / np.abs([exact, *beside]).max(axis=0)).max())
+
+
+def _inaccuracy(interface: Interface, arrays: Arrays) -> str:
+    """What would be wrong with these arrays, or nothing."""
+    from scipy.signal import sosfilt
+
+    _, _, _, _, a1, a2 = arrays.sections().T
+    if np.any((np.abs(a1) > 1 + a2) | (a2 > 1)):
+        return "rounding moves a pole outside the unit circle"
+    with np.errstate(all="ignore"):
+        error = frequency_error(interface, arrays)
+        if not error <= FREQUENCY_LIMIT:
+            return (
+                f"the frequency response is off by {error:.2g} (the limit is {FREQUENCY_LIMIT:g})"
+            )
+        for name, samples in trial_signals(interface).items():
+            exact = sosfilt(_scaled_sections(interface), samples.astype(float))
+            error = np.abs(_imitate(arrays, samples) - exact).max() / np.abs(exact).max()
+            if not error <= _MARGIN * TIME_LIMIT:
+                return (
+                    f"rounding puts the {name} response off by about {error:.2g} of its peak "
+                    f"(the limit is {_MARGIN * TIME_LIMIT:g})"
+                )
+    return ""
+
+
+def _imitate(arrays: Arrays, samples: np.ndarray) -> Reals:
+    """The kernel's output, with the rounding that matters."""
+    from scipy.signal import sosfilt
+
+    if samples.dtype.kind == "f":
+        return sosfilt(arrays.sections().astype(samples.dtype), samples)
+    signal = samples.astype(float)
+    for section in arrays.sections():
+        signal = (np.floor(sosfilt([section], signal)) + Q31_ONE) % (2 * Q31_ONE) - Q31_ONE
+    return signal
+
+
+def _range_ratio(interface: Interface) -> float:
+    return interface.input_range / interface.output_range if interface.type == "q31" else 1.0
+
+
+def _scaled_sections(interface: Interface) -> Reals:
+    """SciPy's second-order sections, with a peak gain of one half up to each stage but the last."""
+    model = interface.model
+    # A missing zero lies at infinity. A pole and a zero at z = 0 make the order even.
+    padding = [-1.0] * (model.order % 2 if model.order else 2)
+    zeros = [*model.zeros, *[np.inf] * (model.order - len(model.zeros)), *padding]
+    pairs = zip(_pairs(zeros), _pairs([*model.poles, *padding]), strict=True)
+    sections = np.array([[*_quadratic(above), *_quadratic(below)] for above, below in pairs])
+
+    angles = np.geomspace(interface.band[0] * interface.dt / 10, 3.1, 1000)
+    peaks = np.abs(_stage_responses(sections, angles).cumprod(axis=0)).max(axis=1)
+    gains_so_far = np.append(0.5 / peaks[:-1], model.gain * _range_ratio(interface))
+    sections[:, :3] *= (gains_so_far / np.append(1.0, gains_so_far[:-1]))[:, None]
+    return sections
+
+
+def _pairs(roots: list[complex]) -> list[tuple[complex, complex]]:
+    """Conjugates together, and each slow real root with a fast one.
+
+    Rounding moves a root by about eps / (distance to its partner), so two slow roots in one
+    section would be far worse.
+    """
+    real = sorted((root for root in roots if not root.imag), key=abs)
+    pairs = [(root, root.conjugate()) for root in roots if root.imag > 0]
+    pairs += zip(real[: len(real) // 2], reversed(real), strict=False)
+    return sorted(pairs, key=lambda pair: abs(pair[0]), reverse=True)
+
+
+def _quadratic(pair: tuple[complex, complex]) -> Reals:
+    """The coefficients, in powers of 1/z, for two roots in the variable z - 1."""
+    first, second = ([0, 1] if np.isinf(root) else [1, -1 - root] for root in pair)
+    return np.convolve(first, second).real
+
+
+def _stage_responses(sections: Reals, angles: Reals) -> Complexes:
+    """In powers of z - 1, so that no digit is lost near z = 1."""
+    delta = np.expm1(1j * angles)
+
+    def at(row: Reals) -> Complexes:
+        return (row[0] * delta + (2 * row[0] + row[1])) * delta + math.fsum(row)
+
+    return np.array([at(section[:3]) / at(section[3:]) for section in sections])

@@ -1,0 +1,106 @@
+"""What the two circuit languages share: scanning with columns, limits, names and connections."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from fdigen.errors import InputError
+from fdigen.system.circuit import Circuit, Element, Parallel, Series
+from fdigen.system.readers.kinds import Kind
+from fdigen.system.tokens import error_at
+from fdigen.units import MINUS_SIGNS
+
+MAX_LENGTH = 20_000
+MAX_ELEMENTS = 64
+MAX_NESTING = 16
+
+_BLANKS = re.compile(r"[\s\u200b\ufeff]*")
+
+
+class Scanner:
+    def __init__(self, text: str, kinds: Mapping[str, Kind], package: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"the circuit has {len(text)} characters; the limit is {MAX_LENGTH}")
+        if not text.strip():
+            raise InputError("the circuit is empty; write one such as R{R=20}(R{R=100}C{C=1e-6})")
+        self.text = re.sub(f"[{MINUS_SIGNS}]", "-", text)
+        self.kinds, self.package = kinds, package
+        self.column = 0
+        """Where the last thing that was looked for starts."""
+        self._next = 0
+        self._depth = 0
+        self._names: set[str] = set()
+
+    def take(self, pattern: str) -> str | None:
+        """The next text, if it matches."""
+        blanks = _BLANKS.match(self.text, self._next)
+        self.column = blanks.end() if blanks else self._next
+        found = re.compile(pattern).match(self.text, self.column)
+        if not found:
+            return None
+        self._next = found.end()
+        return found[0]
+
+    def need(self, pattern: str, what: str) -> str:
+        found = self.take(pattern)
+        if found is None:
+            rest = self.text[self.column :]
+            met = repr(rest[0]) if rest else "the end"
+            raise self.error(f"expected {what} in this {self.package} circuit, but found {met}")
+        return found
+
+    def error(self, message: str) -> InputError:
+        return error_at(self.text, self.column, message)
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise self.error(f"brackets are nested deeper than the limit of {MAX_NESTING}")
+        yield
+        self._depth -= 1
+
+    def kind(self, symbol: str, written: str) -> Kind:
+        if symbol in self.kinds:
+            return self.kinds[symbol]
+        alike = [known for known in self.kinds if known.lower() == symbol.lower()]
+        raise self.error(
+            f"the element {written} is not one that fdigen knows"
+            + "".join(f" (did you mean {known}?)" for known in alike)
+            + f"; of {self.package}'s elements it reads {', '.join(self.kinds)}"
+        )
+
+    def unique(self, name: str) -> str:
+        """The name, with a count after it if it is taken. Both packages allow a name twice."""
+        if len(self._names) == MAX_ELEMENTS:
+            raise self.error(f"the circuit has more than the limit of {MAX_ELEMENTS} elements")
+        chosen, count = name, 1
+        while chosen.lower() in self._names:
+            count += 1
+            chosen = f"{name}_{count}"
+        self._names.add(chosen.lower())
+        return chosen
+
+
+def series(parts: Sequence[Circuit]) -> Circuit:
+    """Fits often drive a series resistor or inductor to zero. That is a wire, so it is left out."""
+    return _joined(Series, [part for part in parts if not _is_wire(part)] or parts[:1])
+
+
+def parallel(parts: Sequence[Circuit]) -> Circuit:
+    return _joined(Parallel, [not_shorted(part) for part in parts])
+
+
+def not_shorted(circuit: Circuit) -> Circuit:
+    if _is_wire(circuit):
+        raise InputError(f"{circuit} is zero, which shorts the circuit there; give it a value")
+    return circuit
+
+
+def _is_wire(circuit: Circuit) -> bool:
+    return isinstance(circuit, Element) and not circuit.impedance.terms
+
+
+def _joined(connection: type[Series] | type[Parallel], parts: Sequence[Circuit]) -> Circuit:
+    flat = [inner for p in parts for inner in (p.parts if isinstance(p, connection) else [p])]
+    return flat[0] if len(flat) == 1 else connection(flat)
