@@ -75,7 +75,7 @@ def approximate(system: System, spec: Spec, shape: Shape = Shape()) -> Design:  
 
     Raises InputError if the system is unstable or the tolerance cannot be met.
     """
-    _check_system(system, spec)
+    check_system(system, spec)
     with progress.task("designing"):
         design = _designed(system, spec, shape)
     tolerance = design.spec.tolerance
@@ -89,19 +89,18 @@ def approximate(system: System, spec: Spec, shape: Shape = Shape()) -> Design:  
     return design
 
 
-def _check_system(system: System, spec: Spec) -> None:
+def check_system(system: System, spec: Spec) -> None:
+    """Refuse a system that no method can model."""
     if not system.terms:
         raise InputError("the system is zero at every frequency; there is nothing to design")
     require_stable(system)
-    levels = system.log_at(1j * spec.grid(10)).real
+    levels = system.log_at(1j * spec.grid(10).astype(complex)).real
     if np.abs(levels[np.isfinite(levels)]).max(initial=0) > math.log(1e150):
         raise InputError("the system's gain leaves 1e-150 to 1e150 in the band; rescale it")
 
 
 def _designed(system: System, spec: Spec, shape: Shape) -> Design:
-    integrate = spec.exact_integrator
-    if integrate is None:
-        integrate = system.monomial is None
+    integrate = spec.keeps_integrator(system)
     if system.is_rational:
         return _rational(system, spec, shape)
     if spec.method != "minimax":
@@ -161,7 +160,9 @@ def _by_substitution(system: System, spec: Spec, shape: Shape, integrate: bool) 
         raise InputError("--epsilon suits only one or two values of n; give -n with it")
     # These errors level off, and need not fall steadily, so every n is tried.
     method = METHODS[spec.method]
-    largest = min(method.largest_n, (100 if system.monomial else 24) // (spec.k * method.poles_per_n))
+    largest = min(
+        method.largest_n, (100 if system.monomial else 24) // (spec.k * method.poles_per_n)
+    )
     candidates = range(1, max(largest, 1) + 1)
     return design(first_meeting(lambda n: design(n).error.share_of(tolerance), candidates))
 
@@ -171,7 +172,9 @@ def _by_whole_fit(system: System, spec: Spec, shape: Shape, integrate: bool) -> 
         raise InputError(f"minimax fits of this kind are limited to n={LARGEST_WHOLE_N}")
     hopeless = math.inf if spec.n else 1.5 * _nepers(spec, loosest=True)
 
-    def design(n: int, leftmost: float = _LEFTMOST_FITTED_POLE, give_up: float = hopeless) -> Design:
+    def design(
+        n: int, leftmost: float = _LEFTMOST_FITTED_POLE, give_up: float = hopeless
+    ) -> Design:
         limited = replace(shape, roll_off=speed_at(leftmost, shape.dt)) if shape.dt else shape
         model = WholeFit.of(system, spec, limited, integrate).model(n, give_up)
         return Design(model, system, spec, n, shape.dt)

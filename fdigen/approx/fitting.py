@@ -161,7 +161,8 @@ def _solve(columns: Complexes, wanted: Complexes, row_scale: Reals) -> Reals:
     norms = np.maximum(np.linalg.norm(rows, axis=0), 1e-300)
     count = columns.shape[1]
     # A trace of damping keeps the triangle regular when two roots coincide.
-    triangle = np.linalg.qr(np.vstack([rows / norms, 3e-16 * np.eye(count, count + 1)]), mode="r")
+    damped = np.vstack([rows / norms, 3e-16 * np.eye(count, count + 1)])
+    triangle = np.asarray(np.linalg.qr(damped, mode="r"))
     solution = np.linalg.solve(triangle[:count, :count], triangle[:count, count])
     return solution * norms[-1] / norms[:-1]
 
@@ -182,7 +183,7 @@ def _admissible(problem: Problem, candidate: _Candidate) -> _Candidate:
     zeros = np.where(np.abs(zeros) < problem.minimum_phase_below, _mirrored(zeros), zeros)
     poles = _mirrored(candidate.poles)
     if problem.real_poles:
-        poles = -np.abs(poles) * 1.2 ** np.sign(poles.imag) + 0j
+        poles = (-np.abs(poles) * 1.2 ** np.sign(poles.imag)).astype(complex)
     change = np.abs(poles).clip(problem.slowest, problem.fastest) / np.abs(poles)
     gain = candidate.gain * np.prod(np.minimum(change, 1))
     strained = bool(np.any(poles * change != candidate.poles))

@@ -26,7 +26,9 @@ def matsuda(alpha: float, n: int, spec: Spec) -> Model:
         return Model(low * _negative_roots(above), low * _negative_roots(below), gain)
 
 
-def _continued_fraction(nodes: list[Decimal], values: list[Decimal]) -> tuple[Polynomial, Polynomial]:
+def _continued_fraction(
+    nodes: list[Decimal], values: list[Decimal]
+) -> tuple[Polynomial, Polynomial]:
     """Numerator and denominator of Thiele's `a0 + (s - x0)/(a1 + (s - x1)/(a2 + ...))`."""
     a = list(values)
     for level in range(1, len(a)):

@@ -21,7 +21,7 @@ def minimax(alpha: float, n: int, spec: Spec) -> Model:
 
 @lru_cache(maxsize=256)
 def _fitted(alpha: float, n: int, band: Band) -> Model:
-    points = 1j * clustered(band, 10 * n + 41)
+    points = 1j * clustered(band, 10 * n + 41).astype(complex)
     return fit(Problem(points, points**-alpha), starting_model(alpha, n, band)).model
 
 

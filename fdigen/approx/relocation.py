@@ -28,7 +28,7 @@ def relocated(roots: Complexes, coefficients: Reals) -> Complexes:
     drive[upper], drive[upper + 1] = 2, 0
     # With the largest entries first, the small eigenvalues of a graded matrix come out well.
     found = np.linalg.eigvals((matrix - np.outer(drive, coefficients))[::-1, ::-1]) + 0j
-    residues = coefficients + 0j
+    residues = coefficients.astype(complex)
     residues[upper] += 1j * coefficients[upper + 1]
     residues[upper + 1] = residues[upper].conj()
     return tidy(_polished(found, roots, residues))

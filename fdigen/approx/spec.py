@@ -7,6 +7,7 @@ import numpy as np
 
 from fdigen.arrays import Complexes, Reals
 from fdigen.results import Check
+from fdigen.system.expression import System
 
 DB_PER_NEPER = 20 / math.log(10)
 
@@ -75,6 +76,9 @@ class Spec:
     tolerance_is_default: bool = False
     exact_integrator: bool | None = None
     """Whether orders between -0.5 and 0 keep an exact 1/s. None: only inside a larger system."""
+
+    def keeps_integrator(self, system: System) -> bool:
+        return system.monomial is None if self.exact_integrator is None else self.exact_integrator
 
     def grid(self, count: int = 2000) -> Reals:
         """Frequencies over the band in rad/s, evenly spaced on a logarithmic axis."""

@@ -16,7 +16,6 @@ from fdigen.system.expression import System, Tanh, Term
 MAX_POLES = 400
 
 
-
 def exact_model(system: System) -> Model:
     """A rational system's own poles, zeros and gain."""
     return substituted(system, 0, Spec((1.0, 1.0)), False)

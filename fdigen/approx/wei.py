@@ -18,7 +18,8 @@ from fdigen.rational.model import Model
 def staircase(band: Band, zeros: Reals, poles: Reals, k: int = 1) -> Model:
     """Roots at the given shares of the band's logarithmic width, each k times."""
     low, high = band
-    return Model(*(np.repeat(-low * (high / low) ** shares, k) for shares in (zeros, poles)), 1.0)
+    above, below = (np.repeat(-low * (high / low) ** shares, k) for shares in (zeros, poles))
+    return Model(above, below, 1.0)
 
 
 def matched_at_centre(model: Model, order: float, band: Band) -> Model:
@@ -43,7 +44,9 @@ def wei4(alpha: float, n: int, spec: Spec) -> Model:
     return _pole_first(alpha, n, spec, _period("wei4", alpha, n, spec))
 
 
-def epsilon_range(method: str, alpha: float, n: int, k: int, band: Band) -> tuple[float, float, float]:
+def epsilon_range(
+    method: str, alpha: float, n: int, k: int, band: Band
+) -> tuple[float, float, float]:
     """In dB: the bound epsilon must exceed, the special value of Remark 2, and the largest."""
     span = _epsilon_per_band(alpha, k, band)
     if method == "wei3":
@@ -73,7 +76,7 @@ def _crossing_first(alpha: float, n: int, spec: Spec, period: float) -> Model:
 
 
 def _pole_first(alpha: float, n: int, spec: Spec, period: float) -> Model:
-    return _stepped(alpha, spec, np.arange(n) * period, period)
+    return _stepped(alpha, spec, np.arange(n, dtype=float) * period, period)
 
 
 def _stepped(alpha: float, spec: Spec, poles: Reals, period: float) -> Model:

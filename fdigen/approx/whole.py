@@ -86,14 +86,14 @@ class WholeFit:
                 speed = min(limit, speed_at(_SEVERAL_PINS_AT, self.shape.dt))
             speeds = speed / (1 if self.shape.dt else _PIN_SPACING) ** np.arange(count)
             free = speeds[-1] / _PIN_SPACING if count else limit
-            yield Model([], -speeds, np.prod(speeds)), free
+            yield Model([], -speeds, math.prod(speeds)), free
 
     def _problem(self, size: int) -> Problem:
         low, high = self.spec.band
         dt = self.shape.dt
 
         def points(omega: Reals) -> Complexes:
-            return 1j * (warped(omega, dt) if dt else omega)
+            return 1j * (warped(omega, dt) if dt else omega).astype(complex)
 
         def remainder(omega: Reals) -> Complexes:
             with np.errstate(all="ignore"):

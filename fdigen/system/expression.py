@@ -100,7 +100,7 @@ class Term:
 
     def __str__(self) -> str:
         above = [_power_text("s", self.order)] if self.order else []
-        below = []
+        below: list[str] = []
         for base, power in self.factors:
             text = f"({base})" if isinstance(base, System) else str(base)
             (above if power > 0 else below).append(_power_text(text, abs(power)))

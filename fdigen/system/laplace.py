@@ -51,7 +51,7 @@ def _euler_sum(transform: Transform, t: Reals, growth: float, count: int) -> Rea
     signs[0] = 0.5
     sums = []
     for block in np.array_split(t, min(len(t), 1 + len(t) * len(k) // _POINTS_AT_ONCE)):
-        s = growth + (_DAMPING / 2 + 1j * np.pi * k) / block[:, None]
+        s = np.asarray(growth + (_DAMPING / 2 + 1j * np.pi * k) / block[:, None], dtype=complex)
         partial = np.cumsum(signs * transform(s).real, axis=1)
         sums.append(partial[:, count:] @ _EULER_WEIGHTS)
     return np.exp(_DAMPING / 2 + growth * t) / t * np.concatenate(sums)
