@@ -90,7 +90,7 @@ def _by_formula(judge: _Judge) -> dict[str, Model]:
         if name in finite:
             return fits[name].model(fits[name].with_cells(n))
         found = substituted(fractional[name].impedance, n, spec, bool(spec.exact_integrator))
-        if not (_is_rc(found) or _is_rc(found / power_of_s(1))):
+        if not (is_rc(found) or is_rc(found / power_of_s(1))):
             raise InputError(
                 f"the {spec.method} model of {name} is not a passive RC or RL network; "
                 f"use {'-k 1, or ' * (spec.k > 1)}--method minimax"
@@ -124,7 +124,7 @@ def _tanh_order(element: Element) -> float:
     return max((float(base.order) for base in bases if isinstance(base, Tanh)), default=0.0)
 
 
-def _is_rc(model: Model) -> bool:
+def is_rc(model: Model) -> bool:
     """Whether its roots are real and take turns outwards from the origin, a pole first."""
     if np.iscomplexobj(model.zeros) or np.iscomplexobj(model.poles) or model.gain <= 0:
         return False

@@ -1,0 +1,55 @@
+"""Foster's networks: the partial fractions of an impedance, or of its admittance."""
+
+import numpy as np
+
+from fdigen.analog.network import Network, Parallel, Part, Series, joined
+from fdigen.rational.model import Model
+
+_ROUNDING = 1e-12
+
+
+def foster1(model: Model) -> Network | None:
+    """Parallel RC or RL cells in series (Eq. 25). None if a part would be negative."""
+    poles = model.poles
+    if np.iscomplexobj(poles) or len(set(poles.tolist())) < len(poles):
+        return None
+    fractions = model.partial_fractions()
+    if len(fractions.polynomial) > 2:
+        return None
+    resistance, inductance = (*fractions.polynomial, 0.0, 0.0)[:2]
+    elastance, capacitive, inductive = 0.0, [], []
+    for term in fractions.terms:
+        corner, residue = -term.pole.real, term.residues[0].real
+        if not corner:
+            elastance = residue
+        elif residue > 0:
+            capacitive.append(Parallel((Part("R", residue / corner), Part("C", 1 / residue))))
+        elif residue < 0:
+            # r/(s + p) is -r/p * s/(s + p), less that cell's resistance.
+            ohms = -residue / corner
+            inductive.append(Parallel((Part("R", ohms), Part("L", ohms / corner))))
+            left = resistance - ohms
+            resistance = left if abs(left) > _ROUNDING * ohms else 0.0
+    if inductive and not capacitive and not elastance:
+        resistance = float(model.at(0.0).real)  # the same, without the cancellation
+    if min(resistance, inductance, elastance) < 0:
+        return None
+    plain = [Part("C", 1 / elastance)] if elastance else []
+    plain += [Part(kind, value) for kind, value in (("L", inductance), ("R", resistance)) if value]
+    return joined(Series, [*plain, *capacitive, *inductive])
+
+
+def foster2(model: Model) -> Network | None:
+    """Series RC or RL branches in parallel."""
+    network = foster1(model**-1)
+    return network and _dual(network)
+
+
+def _dual(network: Network) -> Network:
+    """The network whose admittance is this one's impedance."""
+    if isinstance(network, Part):
+        if network.kind == "R":
+            return Part("R", 1 / network.value)
+        return Part("C" if network.kind == "L" else "L", network.value)
+    connection = Parallel if isinstance(network, Series) else Series
+    return connection(tuple(map(_dual, network.members)))

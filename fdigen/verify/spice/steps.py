@@ -1,0 +1,139 @@
+"""Transient step responses, over the time scales of the band.
+
+One run cannot resolve many decades, so each covers less than two, with a fixed time step. That also
+frees the result from abstol and chgtol, which no one setting suits at every impedance level.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdigen.analog.netlist import RIGS
+from fdigen.analog.plan import AnalogPlan
+from fdigen.approx.spec import log_error
+from fdigen.arrays import Reals
+from fdigen.resources import render
+from fdigen.results import Check, Curve, Plot
+from fdigen.system.expression import System
+from fdigen.system.laplace import Transform, invert
+from fdigen.verify.spice.engines import Trace
+
+AGREEMENT = 1e-3
+
+_SPAN = 40.0  # of one run: its last compared time over its first
+_STEPS_BEFORE = 80  # time steps before the first compared time
+_RISE_STEPS = 8
+_MOST_STEPS = 100_000
+_SAMPLES = 30
+_CLEAR_OF_EDGES = 30.0
+
+
+@dataclass(frozen=True)
+class Window:
+    start: float
+    stop: float
+    step: float
+
+    @property
+    def rise(self) -> float:
+        return self.start * _RISE_STEPS / _STEPS_BEFORE
+
+
+def windows(plan: AnalogPlan) -> list[Window]:
+    low, high = plan.design.spec.band
+    count = math.ceil(math.log(high / low) / math.log(_SPAN))
+    edges = np.geomspace(1 / high, 1 / low, count + 1).tolist()
+    found = []
+    for start, stop in zip(edges, edges[1:], strict=False):
+        step = start / _STEPS_BEFORE
+        for pole in plan.design.poles[plan.design.poles.imag > 0].tolist():
+            if -pole.real * start < 12:
+                # While it rings, the phase error of each step adds up.
+                radians = abs(pole) * min(stop, -1 / pole.real)
+                step = min(step, math.sqrt(AGREEMENT / 10 / radians) / abs(pole))
+        stop = min(stop, step * _MOST_STEPS)
+        if stop > 1.5 * start or stop == edges[-1]:
+            found.append(Window(start, stop, step))
+    return found
+
+
+def deck(plan: AnalogPlan, library: str, window: Window) -> str:
+    rig = RIGS[plan.circuit.role]
+    return render(
+        "spice/deck.cir.j2",
+        name=plan.name,
+        library=library,
+        rig=rig,
+        stimulus=f"dc 0 pwl(0 0 {window.rise!r} 1)",
+        analysis=[
+            f".save {rig.probe}",
+            ".options method=gear trtol=1e30",
+            f".tran {window.step!r} {window.stop!r} 0 {window.step!r}",
+        ],
+    )
+
+
+def judged(
+    plan: AnalogPlan, runs: Sequence[tuple[Window, Trace | None]]
+) -> tuple[list[Check], list[Plot]]:
+    if not runs:
+        return [], []
+    system, (low, high) = plan.design.system, plan.design.spec.band
+    rows = []
+    for window, trace in runs:
+        t, simulated = _sampled(window, trace)
+        expected = _ramped(plan.expected, t, window.rise)
+        rows.append([t, simulated, expected, _exact(system, t, window.rise)])
+    t, simulated, expected, exact = np.hstack(rows)
+    # A response that crosses zero or dies away is judged by the gain at its time scale.
+    gains = np.abs(plan.expected(np.outer([0.5 + 0j, 2], 1 / t)))
+    scale = np.maximum(np.abs(expected), gains.max(axis=0))
+
+    def error(reference: Reals, kept: np.ndarray) -> float:
+        return float((np.abs(simulated - reference) / scale)[kept].max())
+
+    advice = f"The transient of {plan.library_path} is not the design's; generate it again."
+    name = f"step vs {plan.reference_name}"
+    checks = [Check(name, error(expected, t > 0), AGREEMENT, "relative", advice)]
+    valid = (t >= _CLEAR_OF_EDGES / high) & (t <= 1 / (_CLEAR_OF_EDGES * low))
+    if valid.any() and not system.is_rational:
+        limit = _exact_limit(plan) if system.monomial else None
+        checks.append(Check("step vs exact", error(exact, valid), limit, "relative", advice))
+    curves = [Curve("exact", t, exact), Curve(plan.reference_name, t, expected)]
+    curves.append(Curve("ngspice", t, simulated))
+    log_y = bool(np.all(np.array([exact, expected]) > 1e-4 * scale))
+    unit = "A" if plan.circuit.role == "admittance" else "V"
+    title = f"Response to a step of {RIGS[plan.circuit.role].stimulus}"
+    return checks, [Plot(title, "time (s)", unit, curves, log_x=True, log_y=log_y)]
+
+
+def _sampled(window: Window, trace: Trace | None) -> tuple[Reals, Reals]:
+    """The simulator's own points nearest to evenly spread times; NaN if it stopped early."""
+    wanted = np.geomspace(window.start, window.stop, _SAMPLES, endpoint=False)
+    if trace is None or not len(trace[0]) or trace[0][-1] < wanted[-1]:
+        return wanted, np.full(_SAMPLES, math.nan)
+    places = np.unique(np.searchsorted(trace[0], wanted))
+    return trace[0][places], trace[1][places]
+
+
+def _ramped(transfer: Transform, t: Reals, rise: float) -> Reals:
+    """The response to a step that takes `rise` seconds."""
+    return invert(lambda s: -transfer(s) * np.expm1(-s * rise) / (rise * s * s), t)
+
+
+def _exact(system: System, t: Reals, rise: float) -> Reals:
+    term = system.monomial
+    if term is None or system.is_rational:
+        return _ramped(system.at, t, rise)
+    # The mean of t^a / gamma(1 + a) over the rise.
+    power = 1 - float(term.order)
+    return term.gain * (t**power - (t - rise) ** power) / (math.gamma(1 + power) * rise)
+
+
+def _exact_limit(plan: AnalogPlan) -> float:
+    """Twice the error in the band, and a little for what the step holds outside it."""
+    omega = plan.design.frequencies()
+    error = log_error(plan.expected(1j * omega), plan.design.system.response(omega))
+    return float(f"{2 * np.expm1(np.abs(error).max()) + 0.01:.2g}")

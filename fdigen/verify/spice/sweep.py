@@ -1,0 +1,88 @@
+"""The AC analysis: its deck, and the simulated response against the model and the system."""
+
+import math
+
+import numpy as np
+
+from fdigen import charts
+from fdigen.analog.netlist import RIGS
+from fdigen.analog.plan import AnalogPlan
+from fdigen.approx.spec import Deviation
+from fdigen.arrays import Complexes, Reals
+from fdigen.resources import render
+from fdigen.results import Check, Plot
+from fdigen.verify.spice.engines import Trace
+
+AGREEMENT = 1e-6
+
+_POINTS = 1000
+
+
+def deck(plan: AnalogPlan, library: str, points: int = _POINTS) -> str:
+    low, high = (omega / math.tau for omega in plan.design.spec.band)
+    rig, per_decade = RIGS[plan.circuit.role], math.ceil(points / math.log10(high / low))
+    return render(
+        "spice/deck.cir.j2",
+        name=plan.name,
+        library=library,
+        rig=rig,
+        stimulus="dc 0 ac 1",
+        analysis=[f".save {rig.probe}", f".ac dec {per_decade} {low!r} {high!r}"],
+    )
+
+
+def in_band(plan: AnalogPlan, trace: Trace | None) -> tuple[Reals, Complexes]:
+    """Frequencies in rad/s and the response there; NaN if the sweep did not cover the band."""
+    low, high = plan.design.spec.band
+    if trace is not None and len(trace[0]):
+        omega = trace[0] * math.tau
+        kept = omega <= high * (1 + 1e-9)  # some versions take one step more
+        if math.log(omega[kept][-1] / low) > 0.9 * math.log(high / low):
+            return omega[kept], trace[1][kept]
+    return np.array([low, high]), np.full(2, complex(math.nan))
+
+
+def disagreement(response: Complexes, expected: Complexes) -> float:
+    return float(np.abs(response / expected - 1).max())
+
+
+def judged(plan: AnalogPlan, trace: Trace | None) -> tuple[list[Check], list[Plot]]:
+    design, (omega, simulated) = plan.design, in_band(plan, trace)
+    exact, model = design.system.response(omega), design.response(omega)
+    agreement = Check(
+        f"AC vs {plan.reference_name}",
+        disagreement(simulated, plan.expected(1j * omega)),
+        AGREEMENT,
+        "relative",
+        _advice(plan),
+    )
+    # As in the design, the very bottom of a notch has no relative error.
+    judged_at = design.frequencies()
+    floor = np.interp(omega, judged_at, np.abs(design.system.response(judged_at))) / 2
+    kept = np.abs(exact) > floor
+    error = Deviation.between(simulated[kept], exact[kept])
+    allowed = plan.binding_tolerance
+    curves = {"model": model, "ngspice": simulated}
+    limits = (allowed.db, allowed.degrees) if allowed else (None, None)
+    return (
+        [agreement, *error.checks("AC vs exact", allowed, _tolerance_advice(plan))],
+        charts.bode(omega, {"exact": exact} | curves)
+        + charts.errors(omega, curves, exact, *limits),
+    )
+
+
+def _advice(plan: AnalogPlan) -> str:
+    low, high = plan.design.spec.band
+    if high / low > 1e9:
+        return (
+            "Over so many decades the simulator's own rounding can show. "
+            "Narrow --band, or try another --topology."
+        )
+    return f"{plan.library_path} is not the circuit that was designed; generate it again."
+
+
+def _tolerance_advice(plan: AnalogPlan) -> str:
+    if not plan.has_preferred_values:
+        return "Loosen --tol-db and --tol-deg, or narrow --band."
+    pairs = "" if plan.options.pairs else "Allow two parts a value with --pairs. "
+    return f"{pairs}Use a finer series or a larger -n, or loosen --tol-db and --tol-deg."
