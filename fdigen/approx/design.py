@@ -182,7 +182,7 @@ def _by_whole_fit(system: System, spec: Spec, shape: Shape, integrate: bool) -> 
     term = system.monomial
     fraction = float(term.order % 1) if term else 0.0
     guess = minimax.predicted_n(fraction, _nepers(spec), spec.band) if fraction else 0
-    found = _searched(design, spec, guess, range(60 + 1))
+    found = _searched(design, spec, guess, range(LARGEST_WHOLE_N + 1))
     if spec.n or not spec.tolerance:
         return found
     if found.error.share_of(spec.tolerance) > MET:

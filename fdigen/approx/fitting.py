@@ -35,6 +35,8 @@ class Problem:
     real_poles: bool = False
     minimum_phase_below: float = 0.0
     """Zeros nearer the origin than this stay in the left half-plane."""
+    dt: float | None = None
+    """If set, no complex pole lies further left in the z-plane than a real one at `fastest`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +65,27 @@ class Fit:
 
 
 def fit(problem: Problem, start: Model, hopeless_above: float = math.inf) -> Fit:
-    """The best stable model with as many poles and zeros as `start`.
+    """The best stable model with as many poles and zeros as `start`."""
+    return refined(problem, sketch(problem, start).model, hopeless_above)
 
-    The fit ends early once its error is sure to stay above `hopeless_above`.
-    """
+
+def sketch(problem: Problem, start: Model) -> Fit:
+    """A rough fit for a tenth of the work. Its `error` is a root mean square."""
     with np.errstate(all="ignore"):
         candidate = _admissible(problem, _Candidate(start.zeros + 0j, start.poles + 0j, 1.0))
-        return _lawson(problem, _roughly_placed(problem, candidate), hopeless_above)
+        best, misfit = _roughly_placed(problem, candidate)
+    rms = misfit / math.sqrt(len(problem.points))
+    return Fit(Model(best.zeros, best.poles, best.gain), rms, best.strained)
 
 
-def _roughly_placed(problem: Problem, candidate: _Candidate) -> _Candidate:
+def refined(problem: Problem, rough: Model, hopeless_above: float = math.inf) -> Fit:
+    """Ends early once the error is sure to stay above `hopeless_above`."""
+    with np.errstate(all="ignore"):
+        candidate = _Candidate(rough.zeros + 0j, rough.poles + 0j, rough.gain)
+        return _lawson(problem, candidate, hopeless_above)
+
+
+def _roughly_placed(problem: Problem, candidate: _Candidate) -> tuple[_Candidate, float]:
     """Unlike steps on the logarithm, these can carry a root across the axis."""
     best, least, previous = candidate, math.inf, math.inf
     for _ in range(_ROUGH_STEPS):
@@ -90,7 +103,7 @@ def _roughly_placed(problem: Problem, candidate: _Candidate) -> _Candidate:
         candidate, previous = _moved(problem, candidate, step, centre), misfit
         if candidate.strained:
             candidate = _with_best_zeros(problem, candidate, np.ones(len(ratio)))
-    return best
+    return best, least
 
 
 def _with_best_zeros(problem: Problem, candidate: _Candidate, weights: Reals) -> _Candidate:
@@ -184,10 +197,19 @@ def _admissible(problem: Problem, candidate: _Candidate) -> _Candidate:
     poles = _mirrored(candidate.poles)
     if problem.real_poles:
         poles = (-np.abs(poles) * 1.2 ** np.sign(poles.imag)).astype(complex)
-    change = np.abs(poles).clip(problem.slowest, problem.fastest) / np.abs(poles)
+    change = np.abs(poles).clip(problem.slowest, _speed_limits(problem, poles)) / np.abs(poles)
     gain = candidate.gain * np.prod(np.minimum(change, 1))
     strained = bool(np.any(poles * change != candidate.poles))
     return _Candidate(tidy(zeros), tidy(poles * change), float(gain), strained)
+
+
+def _speed_limits(problem: Problem, poles: Complexes) -> Reals | float:
+    if not problem.dt or not 2 < problem.fastest * problem.dt < math.inf:
+        return problem.fastest
+    # With u = |pole| dt/2, Re z = (1 - u^2)/(1 + u^2 + 2 u damping). Solve that for u.
+    limit, damping = problem.fastest * problem.dt / 2, -poles.real / np.abs(poles)
+    middle = damping * (limit - 1) / 2
+    return problem.fastest / limit * (middle + np.sqrt(middle**2 + limit)) * (1 + 1e-12)
 
 
 def _mirrored(roots: Complexes) -> Complexes:

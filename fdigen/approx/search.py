@@ -23,10 +23,12 @@ def first_meeting(share: Share, candidates: Iterable[int]) -> int:
 
 def smallest_meeting(share: Share, guess: int, span: range, gain_per_pole: float) -> int:
     """The same, for an error that falls about as exp(-gain_per_pole * n) until it stalls."""
-    n, best, misses = min(max(guess, span[0]), span[-1]), None, 0
+    n = mark = best = min(max(guess, span[0]), span[-1])
+    misses, least_gain = 0, min(0.08, 0.15 * gain_per_pole)
     while share(n) > MET:
-        if best is None or share(n) < 0.97 * share(best):
-            best, misses = n, 0
+        best = n if share(n) < 0.97 * share(best) else best
+        if share(n) <= share(mark) * math.exp(-least_gain * (n - mark)):
+            mark, misses = n, 0
         else:
             misses += 1
         if n == span[-1] or misses == _PATIENCE:

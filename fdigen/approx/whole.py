@@ -5,28 +5,25 @@ is made at the warped frequencies, so that it is the sampled filter that matches
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from fdigen.approx.fitting import Problem, fit
+from fdigen.approx.fitting import Problem
 from fdigen.approx.methods import whole_part
 from fdigen.approx.minimax import starting_model
+from fdigen.approx.pinning import pinned_fit
 from fdigen.approx.sampling import frequencies
 from fdigen.approx.spec import Shape, Spec
 from fdigen.approx.substitution import exact_model
 from fdigen.arrays import Complexes, Reals
-from fdigen.rational.bilinear import speed_at, warped
+from fdigen.rational.bilinear import warped
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import HIGH, LOW, end_order, is_minimum_phase
 from fdigen.system.expression import System, Term, is_rational_factor
 
 _REACH = 1e4  # how far outside the band a fitted pole may lie
-_PIN_SPACING = 1.8
-_MOST_PINS = 12
-_SEVERAL_PINS_AT = -0.5  # a value of z
 _MATCHED_BELOW = 2.4  # |root * dt| up to which an exact root is kept, at z = exp(root * dt)
 
 
@@ -62,31 +59,7 @@ class WholeFit:
         poles = n + max(0, unpaired - max(self.excess, 0))
         zeros = max(0, poles + self.excess - unpaired)
         problem = self._problem(max(poles, zeros))
-        best, least = self.known, math.inf
-        for pinned, fastest in self._pinnings(problem.fastest, poles):
-            target = problem.target / pinned.at(problem.points)
-            rest = replace(problem, target=target, fastest=fastest)
-            found = fit(rest, self._start(poles - pinned.order, zeros), min(hopeless_above, least))
-            if found.error < 0.98 * least:
-                best, least = found.model * pinned, found.error
-            if not found.strained:
-                break
-        return best * self.known
-
-    def _pinnings(self, limit: float, poles: int) -> Iterator[tuple[Model, float]]:
-        """Poles to hold still, and the speed limit that is left for the others.
-
-        To keep up a phase lead, a fit wants poles faster than any that is allowed. It does best
-        with some of them held at the limit. Several are held further in, because in a sampled
-        filter each one multiplies the gain at the Nyquist frequency.
-        """
-        for count in range(min(poles, _MOST_PINS) + 1):
-            speed = limit
-            if count > 1 and self.shape.dt:
-                speed = min(limit, speed_at(_SEVERAL_PINS_AT, self.shape.dt))
-            speeds = speed / (1 if self.shape.dt else _PIN_SPACING) ** np.arange(count)
-            free = speeds[-1] / _PIN_SPACING if count else limit
-            yield Model([], -speeds, math.prod(speeds)), free
+        return pinned_fit(problem, self._start, poles, zeros, hopeless_above) * self.known
 
     def _problem(self, size: int) -> Problem:
         low, high = self.spec.band
@@ -109,6 +82,7 @@ class WholeFit:
             real_poles=self.shape.real_poles,
             # Undoing the warp can take a fast zero on the right.
             minimum_phase_below=(high if dt else math.inf) if self.minimum_phase else 0.0,
+            dt=dt,
         )
 
     def _start(self, poles: int, zeros: int) -> Model:
