@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.arrays import Reals
 from fdigen.digital.interface import Q31_ONE, Interface
+from fdigen.digital.sections import range_ratio, scaled_sections, stage_responses
 from fdigen.errors import InputError
 from fdigen.resources import render
 from fdigen.results import Files
@@ -87,7 +88,7 @@ def cmsis_files(interface: Interface) -> Files:
 
 def cmsis_arrays(interface: Interface) -> Arrays:
     """The best arrays that we can make, accurate or not."""
-    rows = np.delete(_scaled_sections(interface), 3, axis=1) * [1, 1, 1, -1, -1]
+    rows = np.delete(scaled_sections(interface), 3, axis=1) * [1, 1, 1, -1, -1]
     if interface.type != "q31":
         with np.errstate(over="ignore"):
             return Arrays(rows.astype(interface.array_type))
@@ -122,7 +123,7 @@ def trial_signals(interface: Interface) -> dict[str, np.ndarray]:
     shapes = {"step": np.ones(count), "noise": np.random.default_rng(0).uniform(-1, 1, count)}
     if interface.type != "q31":
         return {name: interface.encode(shape) for name, shape in shapes.items()}
-    sections = _scaled_sections(interface)
+    sections = scaled_sections(interface)
     return {
         name: interface.encode(
             shape * interface.input_range / 2 / max(np.abs(sosfilt(sections, shape)).max(), 1)
@@ -134,7 +135,7 @@ def trial_signals(interface: Interface) -> dict[str, np.ndarray]:
 def frequency_error(interface: Interface, arrays: Arrays) -> float:
     """The largest relative error that rounding the coefficients makes in the band."""
     angles = np.geomspace(*interface.band, 500) * interface.dt
-    found = _stage_responses(arrays.sections(), angles).prod(axis=0) / _range_ratio(interface)
+    found = stage_responses(arrays.sections(), angles).prod(axis=0) / range_ratio(interface)
     exact, *beside = (interface.model.at(np.expm1(1j * angles * k)) for k in (1, 0.9, 1.1))
     # At the bottom of a notch a relative error means nothing, so the neighbours count too.
     return float((np.abs(found - exact) / np.abs([exact, *beside]).max(axis=0)).max())
@@ -154,7 +155,7 @@ def _inaccuracy(interface: Interface, arrays: Arrays) -> str:
                 f"the frequency response is off by {error:.2g} (the limit is {FREQUENCY_LIMIT:g})"
             )
         for name, samples in trial_signals(interface).items():
-            exact = sosfilt(_scaled_sections(interface), samples.astype(float))
+            exact = sosfilt(scaled_sections(interface), samples.astype(float))
             error = np.abs(_imitate(arrays, samples) - exact).max() / np.abs(exact).max()
             if not error <= _MARGIN * TIME_LIMIT:
                 return (
@@ -174,51 +175,3 @@ def _imitate(arrays: Arrays, samples: np.ndarray) -> Reals:
     for section in arrays.sections():
         signal = (np.floor(sosfilt([section], signal)) + Q31_ONE) % (2 * Q31_ONE) - Q31_ONE
     return signal
-
-
-def _range_ratio(interface: Interface) -> float:
-    return interface.input_range / interface.output_range if interface.type == "q31" else 1.0
-
-
-def _scaled_sections(interface: Interface) -> Reals:
-    """SciPy's second-order sections, with a peak gain of one half up to each stage but the last."""
-    model = interface.model
-    # A missing zero lies at infinity. A pole and a zero at z = 0 make the order even.
-    padding = [-1.0] * (model.order % 2 if model.order else 2)
-    zeros = [*model.zeros, *[np.inf] * (model.order - len(model.zeros)), *padding]
-    pairs = zip(_pairs(zeros), _pairs([*model.poles, *padding]), strict=True)
-    sections = np.array([[*_quadratic(above), *_quadratic(below)] for above, below in pairs])
-
-    angles = np.geomspace(interface.band[0] * interface.dt / 10, 3.1, 1000)
-    peaks = np.abs(_stage_responses(sections, angles).cumprod(axis=0)).max(axis=1)
-    gains_so_far = np.append(0.5 / peaks[:-1], model.gain * _range_ratio(interface))
-    sections[:, :3] *= (gains_so_far / np.append(1.0, gains_so_far[:-1]))[:, None]
-    return sections
-
-
-def _pairs(roots: list[complex]) -> list[tuple[complex, complex]]:
-    """Conjugates together, and each slow real root with a fast one.
-
-    Rounding moves a root by about eps / (distance to its partner), so two slow roots in one
-    section would be far worse.
-    """
-    real = sorted((root for root in roots if not root.imag), key=abs)
-    pairs = [(root, root.conjugate()) for root in roots if root.imag > 0]
-    pairs += zip(real[: len(real) // 2], reversed(real), strict=False)
-    return sorted(pairs, key=lambda pair: abs(pair[0]), reverse=True)
-
-
-def _quadratic(pair: tuple[complex, complex]) -> Reals:
-    """The coefficients, in powers of 1/z, for two roots in the variable z - 1."""
-    first, second = ([0, 1] if np.isinf(root) else [1, -1 - root] for root in pair)
-    return np.convolve(first, second).real
-
-
-def _stage_responses(sections: Reals, angles: Reals) -> Complexes:
-    """In powers of z - 1, so that no digit is lost near z = 1."""
-    delta = np.expm1(1j * angles)
-
-    def at(row: Reals) -> Complexes:
-        return (row[0] * delta + (2 * row[0] + row[1])) * delta + math.fsum(row)
-
-    return np.array([at(section[:3]) / at(section[3:]) for section in sections])

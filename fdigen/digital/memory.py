@@ -1,0 +1,120 @@
+"""Which states are a controller's memory, and what `NAME_preset` puts in each state."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fdigen.arrays import Reals
+from fdigen.digital.structure import Branch, Cell, Gain, Stage
+from fdigen.rational.model import Model
+
+_SAME_PHASE = math.radians(3)
+
+Place = tuple[int, int]
+"""A cell's stage and its index there."""
+
+
+def branch_of(
+    model: Model, stages: tuple[Stage, ...], band_angles: Reals, gain: Gain | None
+) -> Branch:
+    """The stages with their memory marked and their preset values filled in."""
+    steady = _steady_gain(model)
+    integrates = math.isinf(steady)
+    if integrates:
+        stages = _marked(stages, _end_of_integral_action(model, steady, band_angles))
+    elif gain is None:
+        stages = _marked(stages, math.inf)
+
+    absorber, reach = _absorber(stages, integrates)
+    if gain is not None:
+        absorber = None  # the offset that keeps gain changes bumpless serves instead
+    settled, (preset_gain, _) = _settled(stages, integrates, absorber)
+    if absorber:
+        settled = _solved(settled, preset_gain, reach)
+    return Branch(settled, steady, model.gain, preset_gain, reach if integrates else 0.0, gain)
+
+
+def _steady_gain(model: Model) -> float:
+    if not model.zeros.all():
+        return 0.0
+    rest = Model(model.zeros, model.poles[model.poles != 0], model.gain).at(0).real
+    return float(rest) if model.poles.all() else math.copysign(math.inf, rest)
+
+
+def _end_of_integral_action(model: Model, sign: float, angles: Reals) -> float:
+    """Where the phase lag is least. Faster cells belong to a filter, which must keep running."""
+    q = np.expm1(1j * angles)
+    phase = np.unwrap(np.angle(model.at(q) * math.copysign(1, sign)))
+    last = np.flatnonzero(phase >= phase.max() - _SAME_PHASE)[-1]
+    return math.inf if last == len(angles) - 1 else float(angles[last])
+
+
+def _marked(stages: tuple[Stage, ...], fastest: float) -> tuple[Stage, ...]:
+    def marked(stage: Stage) -> Stage:
+        cells: list[Cell] = []
+        for chain in stage.chains():
+            head = stage.cells[chain[0]]
+            memory = head.kind == "integrator" or (head.kind == "low-pass" and head.rate < fastest)
+            cells += [replace(stage.cells[index], memory=memory) for index in chain]
+        return replace(stage, cells=tuple(cells))
+
+    return tuple(map(marked, stages))
+
+
+def _absorber(stages: tuple[Stage, ...], integrates: bool) -> tuple[Place | None, float]:
+    """The state that holds a difference longest, and what a unit in it adds to the output."""
+    ends = [
+        (number, chain[-1])
+        for number, stage in reversed(list(enumerate(stages)))
+        for chain in stage.chains()
+        if not stage.cells[chain[-1]].is_difference
+    ]
+
+    def speed(place: Place) -> float:
+        cell = stages[place[0]].cells[place[1]]
+        return 0.0 if cell.kind == "integrator" else cell.rate
+
+    for place in sorted(ends, key=speed):
+        if reach := _settled(stages, integrates, place)[1][1]:
+            return place, reach
+    return None, 0.0
+
+
+def _settled(
+    stages: tuple[Stage, ...], forget: bool, absorber: Place | None
+) -> tuple[tuple[Stage, ...], tuple[float, float]]:
+    """Every state and the output, as multiples of the input and of an extra unit in `absorber`.
+
+    States are at rest with the input. With `forget`, the memory is empty instead: filled, it
+    would stand for an error that had lasted for ever, and would take as long to fade.
+    """
+    result = []
+    entering = signal = np.array([1.0, 0.0])
+    for number, stage in enumerate(stages):
+        cells, total = [], stage.direct * entering
+        for index, cell in enumerate(stage.cells):
+            source = signal if cell.chained else entering
+            state = source * (not (forget and cell.memory)) + [0, (number, index) == absorber]
+            signal = source - state if cell.kind == "high-pass" else state
+            total = total + cell.weight * signal
+            cells.append(replace(cell, start=_pair(state)))
+        result.append(Stage(stage.direct, tuple(cells), _pair(entering)))
+        entering = total
+    return tuple(result), _pair(entering)
+
+
+def _solved(stages: tuple[Stage, ...], preset_gain: float, reach: float) -> tuple[Stage, ...]:
+    """The extra is (output - preset_gain * input) / reach."""
+
+    def solved(start: tuple[float, float]) -> tuple[float, float]:
+        return start[0] - start[1] * preset_gain / reach, start[1] / reach
+
+    return tuple(
+        Stage(s.direct, tuple(replace(c, start=solved(c.start)) for c in s.cells), solved(s.start))
+        for s in stages
+    )
+
+
+def _pair(values: Reals) -> tuple[float, float]:
+    return float(values[0]), float(values[1])

@@ -1,0 +1,52 @@
+"""Decides which floating-point states need more care than one plain number gives them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdigen.arrays import Reals
+from fdigen.digital.parallel import envelope
+from fdigen.digital.structure import Cell, Stage
+
+# Half a unit in the last place, and the worst-case error that plain states may add up to.
+_PRECISIONS = {"float": (2.0**-24, 8e-6), "double": (2.0**-53, 1e-9)}
+_LONG_RUN = 1e6  # samples over which the rounding of a sum keeps its sign
+
+
+@dataclass(frozen=True)
+class Care:
+    split: bool
+    """Its state is two numbers, so that increments below an ulp of the whole still count."""
+    ordered: bool
+    """Its gap is so much smaller than its input that the compiler must not regroup it."""
+
+
+def care_for(stage: Stage, angles: Reals, number_type: str, stages: int) -> list[Care]:
+    """One for each cell. The fewest states are split that keep the rest within the budget."""
+    epsilon, budget = _PRECISIONS[number_type]
+    level = envelope(stage, angles)
+    shares = stage.terms(np.expm1(1j * angles))[1] / level
+    errors = np.zeros(len(stage.cells))
+    for chain in stage.chains():
+        for index in chain:
+            passed_on = shares[index : chain[-1] + 1].sum(axis=0)
+            errors[index] = epsilon * _amplification(stage.cells[index], passed_on, angles)
+    ranking = np.argsort(errors, kind="stable")
+    split = set(ranking[errors[ranking].cumsum() > budget / stages].tolist())
+    return [
+        Care(index in split, bool(epsilon * abs(cell.weight) / level.min() > budget / 4))
+        for index, cell in enumerate(stage.cells)
+    ]
+
+
+def _amplification(cell: Cell, share: Reals, angles: Reals) -> float:
+    """A plain state stalls once its increment is below half an ulp: 1/rate ulps from its goal."""
+    if cell.kind == "integrator":
+        return _LONG_RUN
+    if cell.is_difference:
+        return 0.0
+    near = np.geomspace(cell.rate / 10, cell.rate, 5)
+    decay = cell.rate if cell.damping is None else min(cell.rate, cell.damping)
+    # A high-pass state does not stall. Its error is that of its pole, which is a quarter as much.
+    weight = 0.25 if cell.kind == "high-pass" and cell.damping is None else 1.0
+    return weight * float(np.interp(near, angles, share).max()) / decay

@@ -1,0 +1,108 @@
+"""Moves factors into stages of their own, where one sum of terms would cancel too much.
+
+That happens when the gain rises or falls by more than 20 dB a decade, as in s^-2.5 or a steep
+low-pass, and when poles nearly coincide. Most designs stay one stage.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdigen.arrays import Complexes, Reals
+from fdigen.digital.parallel import expand
+from fdigen.digital.structure import Cell, Stage
+from fdigen.rational.model import Model
+
+_DIFFERENCE = Stage(0.0, (Cell("high-pass", 1.0, 1.0),))
+_MOST_MOVES = 24
+_PRICE_OF_A_STAGE = 1.5
+
+
+def watched_angles(model: Model, band: tuple[float, float], dt: float) -> Reals:
+    """Frequencies in radians a sample at which rounding matters: the band, and slow signals."""
+    low, high = min(band[0] * dt / 3, 5e-7), max(band[1] * dt, min(3 * band[1] * dt, 1.5))
+    grid = np.geomspace(low, high, int(8 * math.log10(high / low)))
+    peaks = np.angle(1 + model.poles[model.poles.imag > 0])
+    return np.sort(np.concatenate([grid, peaks]))
+
+
+@dataclass(frozen=True)
+class _Split:
+    differences: int
+    rest: Model
+    factors: tuple[Model, ...]
+
+
+def stages_of(model: Model, angles: Reals, tolerated: float) -> tuple[Stage, ...]:
+    """Stages whose product is `model`, with terms at most `tolerated` times their sum if it can."""
+    split = _without_repeated_pairs(_Split(0, model, ()), angles)
+    best, least = split, math.inf
+    for moves in range(_MOST_MOVES):
+        worst = _cancellation(split, angles).max()
+        if worst * _PRICE_OF_A_STAGE**moves < least:
+            best, least = split, worst * _PRICE_OF_A_STAGE**moves
+        choices = [] if worst <= tolerated else list(_moves(split, angles))
+        if not choices:
+            break
+        split = min(choices, key=lambda choice: _cancellation(choice, angles).mean())
+    # Differences come first, where they are exact, and integrators last, where nothing that
+    # follows can amplify their rounding.
+    factors = sorted(best.factors, key=lambda factor: -abs(factor.poles[0]))
+    expanded = (expand(part, angles).stage for part in (best.rest, *factors))
+    return (*[_DIFFERENCE] * best.differences, *expanded)
+
+
+def _cancellation(split: _Split, angles: Reals) -> Reals:
+    return np.max([expand(m, angles).cancellation for m in (split.rest, *split.factors)], axis=0)
+
+
+def _without_repeated_pairs(split: _Split, angles: Reals) -> _Split:
+    upper = split.rest.poles[split.rest.poles.imag > 0].tolist()
+    for index, pole in enumerate(upper):
+        if pole in upper[:index]:
+            split = _moved(split, pole, _zero_choices(split.rest, pole)[0], angles)
+    return split
+
+
+def _moves(split: _Split, angles: Reals) -> Iterator[_Split]:
+    rest = split.rest
+    if not rest.zeros.all():
+        zeros = np.append(rest.zeros[1:], -1.0)
+        yield _Split(split.differences + 1, Model(zeros, rest.poles, rest.gain), split.factors)
+    culprits = expand(rest, angles).culprits
+    ends = sorted(culprits, key=abs)
+    for pole in dict.fromkeys([*culprits[:3], *ends[:1], *ends[-1:]]):
+        for zeros in _zero_choices(rest, pole):
+            if len(zeros) < rest.order:
+                yield _moved(split, pole, zeros, angles)
+
+
+def _zero_choices(model: Model, pole: complex) -> list[Complexes]:
+    """Zeros to go with a pole or a pair: the fastest, or the nearest."""
+    real = (model.zeros[model.zeros.imag == 0] + 0j).tolist()
+    if pole.imag:
+        choices = [real[j : j + 2] for j in range(len(real) - 1)]
+        choices += [[z, z.conjugate()] for z in model.zeros[model.zeros.imag > 0].tolist()]
+    else:
+        choices = [[zero] for zero in real]
+    if not choices:
+        return []
+    fastest = max(choices, key=lambda zeros: abs(zeros[0]))
+    nearest = min(choices, key=lambda zeros: abs(zeros[0] - pole))
+    return [np.array(zeros) for zeros in ([fastest] if fastest == nearest else [fastest, nearest])]
+
+
+def _moved(split: _Split, pole: complex, zeros: Complexes, angles: Reals) -> _Split:
+    poles = np.array([pole, pole.conjugate()][: len(zeros)])
+    peak = float(np.abs(Model(zeros, poles, 1.0).at(np.expm1(1j * angles))).max()) if pole else 1.0
+    old = split.rest
+    rest = Model(_less(old.zeros, zeros), _less(old.poles, poles), old.gain * peak)
+    return _Split(split.differences, rest, (*split.factors, Model(zeros, poles, 1 / peak)))
+
+
+def _less(roots: np.ndarray, taken: Complexes) -> np.ndarray:
+    for root in taken:
+        roots = np.delete(roots, np.abs(roots - root).argmin())
+    return roots

@@ -1,0 +1,119 @@
+"""The `delta` form as plain values: sections in parallel, with stages in series where needed.
+
+Everything is in the variable q = z - 1. Each cell's state `x` follows its input, and `input - x`
+is called the gap:
+
+    first order   x += rate * gap
+    second order  v += rate * gap - damping * v;  x += rate * v
+    integrator    x += input
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fdigen.arrays import Complexes
+
+Kind = Literal["low-pass", "high-pass", "integrator"]
+
+
+@dataclass(frozen=True)
+class Cell:
+    kind: Kind
+    """A high-pass cell's signal is its gap. Any other's is its state."""
+    rate: float
+    weight: float
+    damping: float | None = None
+    """Set in a second-order cell."""
+    velocity_weight: float = 0.0
+    chained: bool = False
+    """Its input is the signal of the cell before it, which is how a pole repeats."""
+    memory: bool = False
+    """Anti-windup stops it."""
+    start: tuple[float, float] = (0.0, 0.0)
+    """`NAME_preset` sets x to start[0] * input + start[1] * output."""
+
+    @property
+    def is_difference(self) -> bool:
+        """Whether its signal is just this input less the last."""
+        return self.kind == "high-pass" and self.rate == 1 and self.damping is None
+
+    def taps(self, q: Complexes) -> tuple[Complexes, Complexes]:
+        """The responses of its signal and of `v` to its own input."""
+        if self.damping is None:
+            if self.kind == "integrator":
+                return 1 / q, 0 * q
+            return (q if self.kind == "high-pass" else self.rate) / (q + self.rate), 0 * q
+        state, gap = self.rate**2 * (1 + q), q * (q + self.damping)
+        signal = gap if self.kind == "high-pass" else state
+        return signal / (state + gap), self.rate * q / (state + gap)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`direct * input` plus the weighted signals of its cells."""
+
+    direct: float
+    cells: tuple[Cell, ...]
+    start: tuple[float, float] = (1.0, 0.0)
+    """Its input after `NAME_preset`, in the same terms as a cell's."""
+
+    def terms(self, q: Complexes) -> tuple[Complexes, np.ndarray]:
+        """A row for each cell: what it adds to the output, and the size of the parts of that."""
+        values = np.zeros((len(self.cells), len(q)), dtype=complex)
+        sizes = np.zeros(values.shape)
+        signal = np.ones_like(q)
+        for row, cell in enumerate(self.cells):
+            own, velocity = cell.taps(q)
+            signal = own * signal if cell.chained else own
+            first, second = cell.weight * signal, cell.velocity_weight * velocity
+            values[row], sizes[row] = first + second, np.abs(first) + np.abs(second)
+        return values, sizes
+
+    def at(self, q: Complexes) -> Complexes:
+        return self.direct + self.terms(q)[0].sum(axis=0)
+
+    def chains(self) -> list[range]:
+        """The cells' indices, grouped by the chain they are in."""
+        heads = [index for index, cell in enumerate(self.cells) if not cell.chained]
+        return [range(*ends) for ends in zip(heads, [*heads[1:], len(self.cells)], strict=False)]
+
+
+@dataclass(frozen=True)
+class Gain:
+    """A gain that can be changed at run time."""
+
+    name: str
+    value: float
+    term: str
+    """What it multiplies, as text."""
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Stages in series. A filter is one branch, or with tunable gains the sum of several."""
+
+    stages: tuple[Stage, ...]
+    steady_gain: float
+    """The gain at zero frequency; with an integrator, infinity with the right sign."""
+    feedthrough: float
+    """The share of an input that reaches the output in the same sample."""
+    preset_gain: float
+    """The output over the input after a preset, before any state makes up the difference."""
+    integrator_reach: float
+    """What a unit in the last integrator adds to the output in the end; 0 if there is none."""
+    gain: Gain | None = None
+
+    @property
+    def integrates(self) -> bool:
+        return bool(np.isinf(self.steady_gain))
+
+    @property
+    def has_memory(self) -> bool:
+        return any(cell.memory for stage in self.stages for cell in stage.cells)
+
+    @property
+    def gain_comes_first(self) -> bool:
+        """An integrator's gain acts on its input, so that a new one leaves the past as it was."""
+        return self.gain is not None and self.has_memory
