@@ -118,7 +118,7 @@ class ControlledSources(_Ideal):
         return [*cards, Card("Eout", ("out", "ref", source, "ref"), gain, "Output")]
 
     def _section(self, section: Model, number: int, source: str) -> Iterator[Card]:
-        """Each state is the voltage on a capacitor, and the output is a sum of currents in 1 ohm."""
+        """Each state is a capacitor's voltage, and the output is a sum of currents in 1 ohm."""
         poles = np.where(section.poles == 0, -LEAKAGE * self.band[0] / 4, section.poles)
         below = np.poly(poles).real
         above = section.gain * np.atleast_1d(np.poly(section.zeros)).real

@@ -1,20 +1,32 @@
 """From a system or an equivalent circuit to a circuit of parts, and its files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from fdigen.analog import netlist
+from fdigen.analog import bom, netlist
 from fdigen.analog import options as groups
+from fdigen.analog.buying import buying_note
+from fdigen.analog.network import KINDS, in_pieces
 from fdigen.analog.options import AnalogOptions
+from fdigen.analog.preferred import with_preferred_values
 from fdigen.analog.realisation import Realisation, Realised
+from fdigen.analog.schematic import schematic
+from fdigen.analog.symbols import symbols
 from fdigen.analog.transfer import as_transfer
 from fdigen.analog.twopin import TwoPin, from_circuit
 from fdigen.approx.design import Design
+from fdigen.approx.search import MET
 from fdigen.approx.spec import Deviation, Spec
 from fdigen.arrays import Complexes
 from fdigen.errors import InputError
 from fdigen.results import Files
 from fdigen.system.circuit import Circuit
 from fdigen.system.expression import System
+
+_OPTIONS_BY_KIND = {
+    "R": ("resistors", "resistor_tolerance"),
+    "C": ("capacitors", "capacitor_tolerance"),
+}
+_CLOSER_MODELS = (0.5, 0.25, 0.1)  # as shares of the tolerance
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,14 @@ class AnalogPlan:
     @property
     def bench_path(self) -> str:
         return f"spice/{self.name}_bench.cir"
+
+    @property
+    def schematic_path(self) -> str:
+        return f"spice/{self.name}.svg"
+
+    @property
+    def wants_monte_carlo(self) -> bool:
+        return self.options.given(*groups.PREFERRED, *groups.MONTE_CARLO) is not None
 
     @property
     def has_preferred_values(self) -> bool:
@@ -60,13 +80,59 @@ def plan_analog(
 ) -> AnalogPlan:
     """Runs no outside tool. Raises InputError for what cannot be realised as asked."""
     found = _realised(source, spec, options)
-    if found.circuit.kind != "opamp" and (flag := options.given(*groups.OPAMP)):
-        raise InputError(f"{flag} goes with --as transfer; an {found.circuit.role} has no op-amps")
+    _refuse_idle_options(found.circuit, options)
+    if options.given(*groups.PREFERRED):
+        found = _from_catalogue(found, source, options)
+    design, drawn, notes = found.design, found.circuit, found.notes
+    is_expression = isinstance(source, System)
+    # An equivalent circuit is for simulating, unless its parts are to come from a catalogue.
+    if is_expression or options.given(*groups.PREFERRED):
+        note = buying_note(drawn, design, options, is_expression and drawn.kind == "passive")
+        notes += (note,) if note else ()
+    circuit = drawn.with_parts(in_pieces)
     files = {
-        f"spice/{name}.lib": netlist.library(name, found.circuit, found.design),
-        f"spice/{name}_bench.cir": netlist.bench(name, found.circuit, spec.band),
+        f"spice/{name}.lib": netlist.library(name, circuit, design),
+        f"spice/{name}_bench.cir": netlist.bench(name, circuit, spec.band),
+        f"spice/{name}_bom.csv": bom.as_csv(bom.rows(circuit, options)),
+        f"spice/{name}.svg": schematic(
+            f"{name} = {design.system}" if is_expression else name, drawn
+        ),
+        **symbols(name, circuit, str(design.system)),
     }
-    return AnalogPlan(name, options, found.design, found.circuit, found.notes, files)
+    return AnalogPlan(name, options, design, circuit, notes, files)
+
+
+def _refuse_idle_options(circuit: Realisation, options: AnalogOptions) -> None:
+    if circuit.kind != "opamp" and (flag := options.given(*groups.OPAMP)):
+        raise InputError(f"{flag} goes with --as transfer; an {circuit.role} has no op-amps")
+    for kind, names in _OPTIONS_BY_KIND.items():
+        if (flag := options.given(*names)) and all(p.kind != kind for p in circuit.parts()):
+            raise InputError(f"this circuit has no {KINDS[kind]}s; leave out {flag}")
+
+
+def _from_catalogue(first: Realised, source: System | Circuit, options: AnalogOptions) -> Realised:
+    """Where catalogue parts miss a stated tolerance and n is free, a closer model may meet it."""
+    system, spec, omega = first.design.system, first.design.spec, first.design.frequencies()
+    stated = None if spec.tolerance_is_default else spec.tolerance
+
+    def bought(found: Realised) -> tuple[float, Realised]:
+        design = Design(found.design, system, spec, found.design.n, None)
+        circuit = with_preferred_values(found.circuit, design, options)
+        error = Deviation.between(circuit.response(1j * omega), system.response(omega))
+        return error.share_of(stated) if stated else 0.0, Realised(design, circuit, found.notes)
+
+    tried = [bought(first)]
+    for share in _CLOSER_MODELS if stated and not spec.n else ():
+        if tried[-1][0] <= MET or not stated:
+            break
+        closer = replace(spec, tolerance=Deviation(stated.db * share, stated.degrees * share))
+        try:
+            found = _realised(source, closer, options)
+        except InputError:
+            break
+        if found.circuit.role == first.circuit.role and found.design.n > tried[-1][1].design.n:
+            tried.append(bought(found))
+    return min(tried, key=lambda pair: pair[0])[1]
 
 
 def _realised(source: System | Circuit, spec: Spec, options: AnalogOptions) -> Realised:

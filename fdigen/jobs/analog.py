@@ -1,16 +1,24 @@
 """The netlist job: plan a circuit, then simulate the files that were written."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fdigen import progress
-from fdigen.analog.netlist import RIGS
+from fdigen.analog import bom, netlist
+from fdigen.analog.montecarlo import MonteCarlo, monte_carlo
+from fdigen.analog.network import KINDS
+from fdigen.analog.opamps import Amplifier
 from fdigen.analog.options import AnalogOptions
 from fdigen.analog.plan import AnalogPlan, plan_analog
-from fdigen.errors import MissingToolError
-from fdigen.results import Check, Section
-from fdigen.verify.spice import engines, steps, sweep
+from fdigen.analog.realisation import ROLES
+from fdigen.approx.spec import log_error
+from fdigen.errors import FdigenError, MissingToolError
+from fdigen.results import Check, Section, Table
+from fdigen.verify.spice import engines, pyspice_link, steps, sweep, trials
 
 __all__ = [
     "AnalogOptions",
@@ -21,37 +29,107 @@ __all__ = [
     "verify_analog",
 ]
 
+_TRIAL_POINTS = 60
+_TABLE_COLUMNS = [bom.COLUMNS.index(c) for c in ("Reference", "Part", "Value", "Series", "Note")]
+
 
 def describe_analog(plan: AnalogPlan, reason: str) -> list[Section]:
-    return [
-        Section("spice", "Netlist", plan.circuit.description, notes=plan.notes, unverified=reason)
-    ]
+    """What `verify_analog` reports, but for what needs a simulator."""
+    return _unverified(plan, _monte_carlo(plan), reason)
 
 
 def verify_analog(plan: AnalogPlan, folder: Path) -> list[Section]:
+    """Simulate the library and the test bench as they stand in `folder`."""
     library, bench = Path(plan.library_path).name, Path(plan.bench_path).name
-    files = {name: (folder / "spice" / name).read_bytes() for name in (library, bench)}
-    windows = {f"step{i}.sp": window for i, window in enumerate(steps.windows(plan))}
+    files = {library: _read(folder / plan.library_path), bench: _read(folder / plan.bench_path)}
+    boards = _monte_carlo(plan)
+    windows = {f"step-{i}.sp": window for i, window in enumerate(steps.windows(plan))}
     decks = {"ac.sp": sweep.deck(plan, library)}
     decks |= {name: steps.deck(plan, library, window) for name, window in windows.items()}
+    sampled = []
+    for index, board in enumerate(boards.sample if boards else ()):
+        sampled.append(f"trial-{index}.sp")
+        files[f"trial-{index}.sub"] = netlist.subcircuits(plan.name, board).encode()
+        decks[sampled[-1]] = sweep.deck(plan, f"trial-{index}.sub", _TRIAL_POINTS)
     files |= {name: text.encode() for name, text in decks.items()}
+    probe = netlist.RIGS[plan.circuit.role].probe
     try:
         with progress.task("simulating in ngspice"):
-            run = engines.simulate(
-                files, [bench, *decks], RIGS[plan.circuit.role].probe, plan.options.simulator
-            )
+            run = engines.simulate(files, [bench, *decks], probe, plan.options.simulator)
     except MissingToolError as error:
-        return [replace(s, tool_missing=True) for s in describe_analog(plan, str(error))]
-    checks, plots = sweep.judged(plan, run.traces.get("ac.sp"))
-    more, drawn = steps.judged(plan, [(w, run.traces.get(name)) for name, w in windows.items()])
-    warnings = Check(
-        "simulator warnings", len(run.complaints), 0, "", "; ".join(run.complaints[:3])
-    )
-    (section,) = describe_analog(plan, "")
-    return [
-        replace(section, checks=[*checks, *more, warnings], plots=plots + drawn, tools=run.versions)
+        return [replace(s, tool_missing=True) for s in _unverified(plan, boards, str(error))]
+
+    in_frequency = sweep.judged(plan, run.traces.get("ac.sp"))
+    in_time = steps.judged(plan, [(w, run.traces.get(name)) for name, w in windows.items()])
+    said = list(run.complaints) or [f"{bench} did not run"] * (bench not in run.traces)
+    warnings = Check("simulator warnings", len(said), 0, "", f"ngspice: {'; '.join(said[:3])}")
+    first = _netlist_section(plan)
+    where = "ngspice through PySpice" if run.engine == "pyspice" else "ngspice"
+    sections = [
+        replace(
+            first,
+            summary=f"{first.summary}; simulated in {where}",
+            checks=[*in_frequency[0], *in_time[0], warnings],
+            facts={**first.facts, "simulator": run.engine},
+            plots=in_frequency[1] + in_time[1],
+            tools=run.versions,
+        )
     ]
+    if boards:
+        check = trials.sample_check(plan, boards, [run.traces.get(name) for name in sampled])
+        sections.append(trials.section(plan, boards, [check], ""))
+    return sections
 
 
 def pyspice_subcircuit(plan: AnalogPlan) -> Any:
-    raise NotImplementedError
+    """The circuit as a `PySpice.Spice.Netlist.SubCircuit`, with the library's name and pins."""
+    circuit = plan.circuit
+    lines = [(card.name, card.nodes, card.value) for card in circuit.cards(plan.name)]
+    nested = netlist.opamp_model(plan.name, circuit.opamp) if isinstance(circuit, Amplifier) else ""
+    return pyspice_link.subcircuit(plan.name, ROLES[circuit.role].pins, lines, nested)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise FdigenError(f"cannot read {path}: {error.strerror}; build it again") from error
+
+
+def _monte_carlo(plan: AnalogPlan) -> MonteCarlo | None:
+    return monte_carlo(plan.circuit, plan.design, plan.options) if plan.wants_monte_carlo else None
+
+
+def _unverified(plan: AnalogPlan, boards: MonteCarlo | None, reason: str) -> list[Section]:
+    first = replace(_netlist_section(plan), unverified=reason)
+    unchecked = "no trial was checked in ngspice"
+    return [first, *([trials.section(plan, boards, [], unchecked)] if boards else [])]
+
+
+def _netlist_section(plan: AnalogPlan) -> Section:
+    circuit, design = plan.circuit, plan.design
+    counts = Counter(KINDS[part.kind] for part in circuit.parts())
+    amounts = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items())
+    omega = design.frequencies()
+    error = log_error(circuit.response(1j * omega), design.system.response(omega))
+    rows = [[row[i] for i in _TABLE_COLUMNS] for row in bom.rows(circuit, plan.options)]
+    opamp = {"opamp": vars(circuit.opamp)} if isinstance(circuit, Amplifier) else {}
+    return Section(
+        "spice",
+        "Netlist",
+        f"{circuit.role}, {circuit.description}{f' ({amounts})' * bool(amounts)}",
+        facts={
+            "file": plan.library_path,
+            "as": circuit.role,
+            "pins": list(ROLES[circuit.role].pins),
+            "kind": circuit.kind,
+            "n": design.n,
+            "order": design.order,
+            "part_counts": dict(counts),
+            "largest_log_error": float(np.abs(error).max()),
+            **opamp,
+        },
+        notes=plan.notes,
+        tables=[Table("Parts", [bom.COLUMNS[i] for i in _TABLE_COLUMNS], rows)] * bool(counts),
+        drawings={"Schematic": plan.files[plan.schematic_path]},
+    )

@@ -15,16 +15,18 @@ Line = tuple[str, Sequence[str], float | str]
 """A device's name, its nodes, and its value or model."""
 
 
-def subcircuit(name: str, pins: Sequence[str], lines: Iterable[Line]) -> Any:
+def subcircuit(name: str, pins: Sequence[str], lines: Iterable[Line], nested: str) -> Any:
+    """`nested` is the SPICE text of any subcircuit that the lines call."""
     from PySpice.Spice.Netlist import SubCircuit
 
     built = SubCircuit(name, *pins)
+    built.raw_spice = nested
     for device, nodes, value in lines:
         letter, rest = device[0].upper(), device[1:]
         if letter == "X":
             built.X(rest, value, *nodes)
         else:
-            maker = {"E": "VCVS", "G": "VCCS"}.get(letter, letter)
+            maker = {"E": "VCVS", "G": "VCCS", "H": "CCVS"}.get(letter, letter)
             getattr(built, maker)(rest, *nodes, value)
     return built
 

@@ -7,6 +7,7 @@ frees the result from abstol and chgtol, which no one setting suits at every imp
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def windows(plan: AnalogPlan) -> list[Window]:
     count = math.ceil(math.log(high / low) / math.log(_SPAN))
     edges = np.geomspace(1 / high, 1 / low, count + 1).tolist()
     found = []
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         step = start / _STEPS_BEFORE
         for pole in plan.design.poles[plan.design.poles.imag > 0].tolist():
             if -pole.real * start < 12:

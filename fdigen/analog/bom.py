@@ -1,0 +1,66 @@
+"""The bill of materials."""
+
+import csv
+import io
+
+from fdigen.analog.buying import can_be_bought
+from fdigen.analog.cards import spice_number
+from fdigen.analog.montecarlo import percents
+from fdigen.analog.network import KINDS, Part
+from fdigen.analog.notation import UNITS, value_text
+from fdigen.analog.opamps import Amplifier
+from fdigen.analog.options import AnalogOptions
+from fdigen.analog.realisation import Realisation
+
+COLUMNS = (
+    "Reference",
+    "Quantity",
+    "Part",
+    "Value",
+    "Number",
+    "Unit",
+    "Series",
+    "Tolerance",
+    "Note",
+)
+_SOURCES = {"E": "voltage buffer", "G": "transconductor", "H": "current sensor", "V": "ammeter"}
+
+Row = tuple[str, ...]
+
+
+def rows(circuit: Realisation, options: AnalogOptions) -> list[Row]:
+    """One row a part, in the order of the netlist. Parts that only serve the simulator are left out."""
+    if not circuit.parts():
+        return [_ideal_row(card.name, float(card.value)) for card in circuit.cards("")]
+    series = {"R": options.resistors, "C": options.capacitors}
+    found = [
+        _row(
+            part,
+            series.get(part.kind) or "exact",
+            f"{percents(options)[part.kind]:g}%",
+            "" if can_be_bought(part) else "outside the usual stock",
+        )
+        for part in circuit.parts()
+    ]
+    if isinstance(circuit, Amplifier):
+        for number in range(1, len(circuit.stages) + 1):
+            found.append((f"U{number}", "1", "op-amp", f"at least {circuit.opamp}", *[""] * 5))
+    return found
+
+
+def as_csv(table: list[Row]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([COLUMNS, *table])
+    return text.getvalue()
+
+
+def _row(part: Part, series: str, tolerance: str, note: str) -> Row:
+    amounts = (value_text(part), spice_number(part.value), UNITS[part.kind])
+    return (part.name, "1", KINDS[part.kind], *amounts, series, tolerance, note)
+
+
+def _ideal_row(name: str, value: float) -> Row:
+    note = "for simulation only"
+    if name[0] in KINDS:
+        return _row(Part(name[0], value, name), "exact", "", note)
+    return (name, "1", _SOURCES[name[0]], "ideal", spice_number(value), "", "", "", note)
