@@ -1,1 +1,74 @@
-"""Fractional-order systems as verified RC netlists and verified C."""
+"""Fractional-order systems as verified RC netlists and verified C.
+
+The names in `__all__` are the public interface. The modules below this one are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fdigen.api import (
+    build,
+    c,
+    compare,
+    complementary_pair,
+    design,
+    doctor,
+    init,
+    load_c,
+    pyspice_subcircuit,
+    run_hil,
+    spice,
+    step_response,
+)
+from fdigen.errors import FdigenError, InputError, MissingToolError
+from fdigen.results import Result
+from fdigen.version import __version__
+
+if TYPE_CHECKING:
+    from fdigen.rational.model import Model
+    from fdigen.system.expression import System, fopid, s
+    from fdigen.system.parser import parse
+
+__all__ = [
+    "FdigenError",
+    "InputError",
+    "MissingToolError",
+    "Model",
+    "Result",
+    "System",
+    "__version__",
+    "build",
+    "c",
+    "compare",
+    "complementary_pair",
+    "design",
+    "doctor",
+    "fopid",
+    "init",
+    "load_c",
+    "parse",
+    "pyspice_subcircuit",
+    "run_hil",
+    "s",
+    "spice",
+    "step_response",
+]
+
+# These need NumPy, which `fdigen --help` should not wait for.
+_ON_FIRST_USE = {
+    "Model": "rational.model",
+    "System": "system.expression",
+    "fopid": "system.expression",
+    "parse": "system.parser",
+    "s": "system.expression",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'fdigen' has no attribute {name!r}")
+    return getattr(import_module(f"fdigen.{_ON_FIRST_USE[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -99,6 +99,16 @@ def figure(plots: Sequence[Plot]) -> Figure:
     return drawn
 
 
+def svg(plots: Sequence[Plot]) -> str:
+    """The figure as SVG, the same for the same plots."""
+    from matplotlib import rc_context
+
+    text = io.StringIO()
+    with rc_context({"svg.hashsalt": "fdigen"}):
+        figure(plots).savefig(text, format="svg", metadata={"Date": None})
+    return text.getvalue()
+
+
 class _Png:
     def __init__(self, drawn: Figure) -> None:
         self.drawn = drawn

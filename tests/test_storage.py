@@ -75,7 +75,7 @@ def test_output_is_replaced_and_users_files_stay(out):
 
 
 def test_keep_others_adds_and_a_later_run_clears_all_of_it(out):
-    publish(out, NEW, keep_others=True)
+    publish(out, NEW, keep=("",))
     assert held(out) == OLD | NEW | USERS
     publish(out, {"report.json": "third\n"})
     assert held(out) == {"report.json": "third\n"} | USERS
@@ -136,7 +136,7 @@ def test_edits_to_generated_files_are_kept_and_announced(out):
 
 def test_an_edit_survives_keep_others_and_is_still_known_afterwards(out):
     put(out, {"c/src/a.c": "edit\n"})
-    assert publish(out, {"report.json": "hil\n"}, keep_others=True) == []
+    assert publish(out, {"report.json": "hil\n"}, keep=("",)) == []
     assert held(out)["c/src/a.c"] == "edit\n"
     assert len(publish(out, NEW)) == 1
 

@@ -38,9 +38,9 @@ _IEEE = {"float": (23, 127, 1e36), "double": (52, 1023, 1e300)}
 class Generated:
     interface: Interface
     files: Files
-    gains: tuple[Gain, ...]
     can_preset: bool
     """False for a filter with no state that could hold an output."""
+    guarded: bool
 
 
 def generate(
@@ -50,6 +50,7 @@ def generate(
     assert design.dt
     interface = _interface(name, bilinear(design, design.dt), design.dt, design, options)
     gains = tuple(Gain(term.name, term.gain, str(term.design.system)) for term in terms)
+    interface = replace(interface, gain_ranges={g.name: scaling.gain_range(g) for g in gains})
     branches: list[Branch] = []
     if options.form == "biquad":
         listing = biquad_listing(interface, options.guard)
@@ -67,7 +68,7 @@ def generate(
     interface = replace(interface, design_id=zlib.crc32(unsigned.encode()))
     header = render("c/filter.h.j2", design_id=f"0x{interface.design_id:08X}UL", **values)
     files = {interface.header_path: header, interface.source_path: source}
-    return Generated(interface, files, gains, listing.preset_uses("wanted"))
+    return Generated(interface, files, listing.preset_uses("wanted"), bool(values["guard"]))
 
 
 def _interface(name: str, model: Model, dt: float, design: Design, options: COptions) -> Interface:

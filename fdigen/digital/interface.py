@@ -1,7 +1,7 @@
 """What a caller must know about a generated filter. `report.json` stores it under "c"."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Interface:
     output_range: float = 1.0
     limits: tuple[float, float] | None = None
     design_id: int = 0
+    gain_ranges: Mapping[str, float] = field(default_factory=dict)
+    """The tunable gains in order, each with what its full scale stands for in q31."""
 
     @property
     def header_path(self) -> str:
@@ -64,6 +66,15 @@ class Interface:
     def encode_output(self, values: ArrayLike) -> np.ndarray:
         return self._to_samples(values, self.output_range)
 
+    def encode_gains(self, gains: Sequence[float]) -> list[float]:
+        ranges = zip(gains, self.gain_ranges.items(), strict=True)
+        samples = []
+        for gain, (name, full_scale) in ranges:
+            if self.type == "q31" and not abs(gain) <= full_scale:
+                raise InputError(f"{name} must be within ±{full_scale:g} in this q31 filter")
+            samples.append(self._to_samples(gain, full_scale).item())
+        return samples
+
     def decode(self, samples: ArrayLike) -> Reals:
         """Samples that `NAME_step` returned, as output values."""
         return self._to_values(samples, self.output_range)
@@ -96,6 +107,7 @@ class Interface:
                 "output_range": self.output_range,
                 "limits": self.limits,
                 "design_id": self.design_id,
+                "gain_ranges": self.gain_ranges,
                 "model_in_z_minus_1": model | {"gain": self.model.gain},
             }
         )
@@ -116,9 +128,10 @@ class Interface:
                 output_range=float(stored["output_range"]),
                 limits=(float(limits[0]), float(limits[1])) if limits else None,
                 design_id=int(stored["design_id"]),
+                gain_ranges={name: float(size) for name, size in stored["gain_ranges"].items()},
             )
             sizes = (found.dt, *found.band, found.input_range, found.output_range)
-            named = found.name.isascii() and found.name.isidentifier()
+            named = all(n.isascii() and n.isidentifier() for n in (found.name, *found.gain_ranges))
             if named and found.type in C_TYPES and all(size > 0 for size in sizes):
                 return found
         except (KeyError, IndexError, TypeError, ValueError, AttributeError):

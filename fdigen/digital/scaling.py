@@ -1,4 +1,4 @@
-"""Fixed-point formats. Every signal gets a proven bound, and a scale at which it cannot overflow."""
+"""Fixed-point formats: each signal gets a proven bound, and a scale that it cannot overflow."""
 
 import math
 from collections.abc import Sequence

@@ -1,10 +1,10 @@
 """Where and how to run `fdigen hil`."""
 
-import difflib
 import shlex
 from dataclasses import dataclass
 
 from fdigen import units
+from fdigen.choices import choice
 from fdigen.errors import InputError
 from fdigen.hil.targets import TARGETS
 
@@ -49,7 +49,7 @@ class HilOptions:
         if target is not None and baud is not None:
             raise InputError("--baud goes with --port; an emulated target has no baud rate")
         values = {
-            "target": None if target is None else _known_target(target),
+            "target": None if target is None else choice(target, tuple(TARGETS), "--target", ""),
             "port": None if port is None else str(port),
             "baud": _whole(baud, DEFAULT_BAUD, "--baud", 300, 20_000_000),
             "samples": _whole(samples, DEFAULT_SAMPLES, "--samples", 100, 10_000_000),
@@ -58,15 +58,6 @@ class HilOptions:
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
-
-
-def _known_target(given: object) -> str:
-    name = str(given).strip().lower()
-    if name in TARGETS:
-        return name
-    close = difflib.get_close_matches(name[:40], TARGETS, n=1)
-    hint = f" (did you mean {close[0]}?)" if close else ""
-    raise InputError(f"unknown target {name[:40]!r}{hint}; choose from {', '.join(TARGETS)}")
 
 
 def _whole(given: object, default: int, flag: str, least: int, most: int) -> int:

@@ -36,9 +36,10 @@ def check_target(folder: str | Path, paths: Iterable[str]) -> None:
         raise InputError(f"{folder} cannot be the output folder: {error.strerror}") from error
 
 
-def publish(folder: str | Path, files: Files, *, keep_others: bool = False) -> list[str]:
-    """Put the files in place, all or none, and remove fdigen's other ones unless `keep_others`.
+def publish(folder: str | Path, files: Files, *, keep: tuple[str, ...] = ()) -> list[str]:
+    """Put the files in place, all or none, and remove fdigen's other ones.
 
+    Those whose paths start with one of `keep` stay.
     Returns a message for each generated file that the user had edited, which is kept beside it.
     """
     folder = Path(folder)
@@ -50,7 +51,7 @@ def publish(folder: str | Path, files: Files, *, keep_others: bool = False) -> l
         folder.mkdir(parents=True, exist_ok=True)
         with transaction.locked(folder):
             transaction.recover(folder)
-            changes, messages = _plan(folder, contents, keep_others)
+            changes, messages = _plan(folder, contents, keep)
             transaction.apply(folder, changes)
     except OSError as error:
         raise FdigenError(
@@ -84,11 +85,11 @@ def outdated(folder: str | Path, files: Files) -> list[str]:
 
 
 def _plan(
-    folder: Path, contents: Mapping[str, bytes], keep_others: bool
+    folder: Path, contents: Mapping[str, bytes], keep: tuple[str, ...]
 ) -> tuple[dict[str, bytes | None], list[str]]:
     ours = read_manifest(folder)
     wanted = {path: digest(content) for path, content in contents.items()}
-    stale = [] if keep_others else [path for path in ours if path not in wanted]
+    stale = [path for path in ours if path not in wanted and not path.startswith(keep)]
     # A file that already holds the right text is left alone, so that make does not rebuild it.
     found = {path: digest_on_disk(folder, path) for path in (*stale, *wanted)}
     differing = [path for path in wanted if found[path] != wanted[path]]
@@ -105,7 +106,7 @@ def _plan(
     changes |= dict.fromkeys(removed)
     respelt = {path.lower() for path in removed}  # one file, where letter case is ignored
     changes |= {p: contents[p] for p in wanted if p in differing or p.lower() in respelt}
-    record = (ours if keep_others else {}) | wanted
+    record = {path: held for path, held in ours.items() if path.startswith(keep)} | wanted
     if record != ours:
         changes[MANIFEST] = manifest_text(record).encode()
     return changes, messages

@@ -1,0 +1,3 @@
+from fdigen.cli import main
+
+main()

@@ -1,0 +1,118 @@
+"""The commands."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from fdigen import api, progress
+from fdigen.cli import printing
+from fdigen.cli.parsing import JobCommand
+from fdigen.version import __version__
+
+_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+_system = click.argument("system", required=False)
+_output = click.option("-o", "--output", metavar="DIR", help="The output folder.")
+_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+
+
+def _examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  fdigen {line}" for line in lines)
+
+
+@click.group(
+    context_settings=_SETTINGS,
+    epilog=_examples(
+        'build "s^-0.5" --band 1e-3 1e3 --dt 1ms -o out',
+        'c "2 + 0.5/s^0.8" --dt 1ms --limits -10 10 -o pi',
+        "hil pi --target cortex-m4",
+    )
+    + "\n\nExit status: 0 verified, 1 a check failed, 2 bad input, 3 an outside tool is missing.",
+)
+@click.version_option(__version__, message="fdigen %(version)s")
+def fdigen() -> None:
+    """Turn fractional-order systems into RC netlists and C, and verify both.
+
+    A SYSTEM is an expression in s, an impedance.py model (.json) or a project file (.toml).
+    """
+
+
+def _writing_command(job: Callable[..., Any], summary: str, *examples: str) -> None:
+    @fdigen.command(job.__name__, cls=JobCommand, help=summary, epilog=_examples(*examples))
+    @_system
+    @_output
+    @_json
+    def command(system: str | None, output: str | None, as_json: bool, **options: Any) -> int:
+        with progress.shown():
+            result = job(system, output, **options)
+        return printing.result(result, as_json)
+
+
+_writing_command(
+    api.build,
+    "Write a netlist and C, and verify both.",
+    'build "s^-0.5" --band 1e-3 1e3 --dt 1ms -o out',
+    'build "s^-0.4" --method wei2 -n 10 -k 2 -o out',
+    "build fdigen.toml --check",
+)
+_writing_command(
+    api.spice,
+    "Write a netlist, and verify it in ngspice.",
+    'spice "1/(1e-5 s^0.5)" --band 10Hz 100kHz --resistors E24 --capacitors E12 -o cpe',
+    "spice battery.json --band 3mHz 1kHz -o cell",
+)
+_writing_command(
+    api.c,
+    "Write C, then compile and verify it.",
+    'c "2 + 0.5/s^0.8" --dt 1ms --limits -10 10 --plant "1/(s^1.2 + 1)" -o pi',
+    'c "s^-0.5" --type q31 --input-range 5 -o half',
+)
+
+
+@fdigen.command(
+    "hil",
+    cls=JobCommand,
+    epilog=_examples("hil out --target cortex-m4", "hil out --port /dev/ttyACM0"),
+)
+@click.argument("folder", metavar="DIR")
+@_json
+def hil(folder: str, as_json: bool, **options: Any) -> int:
+    """Run the C in DIR on an emulated microcontroller or on a board."""
+    with progress.shown():
+        result = api.run_hil(folder, **options)
+    return printing.result(result, as_json)
+
+
+@fdigen.command("design", cls=JobCommand, epilog=_examples('design "s^-0.5" --tol-db 0.01'))
+@_system
+@_json
+def design(system: str | None, as_json: bool, **options: Any) -> None:
+    """Print a model's poles, zeros and error. Writes nothing."""
+    with progress.shown():
+        model = api.design(system, **options)
+    printing.design(model, as_json)
+
+
+@fdigen.command("compare", cls=JobCommand, epilog=_examples('compare "s^-0.5" -n 10 -o methods'))
+@_system
+@click.option("-o", "--output", metavar="DIR", help="Write the plots there, as compare.svg.")
+@_json
+def compare(system: str | None, output: str | None, as_json: bool, **options: Any) -> None:
+    """Compare every method at the same order."""
+    with progress.shown():
+        result = api.compare(system, output, **options)
+    printing.comparison(result, as_json)
+
+
+@fdigen.command("init", epilog=_examples("init", "init motor.toml"))
+@click.argument("file", default="fdigen.toml")
+def init(file: str) -> None:
+    """Write a commented project file."""
+    click.echo(f"Wrote {api.init(file)}. Edit it, then run: fdigen build {file}")
+
+
+@fdigen.command("doctor")
+@_json
+def doctor(as_json: bool) -> None:
+    """Show which outside tools were found, and how to get the others."""
+    printing.findings(api.doctor(), as_json)

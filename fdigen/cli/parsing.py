@@ -1,0 +1,50 @@
+"""Click commands that take their options from the one table, and allow a leading minus."""
+
+import re
+from typing import Any
+
+import click
+
+from fdigen.jobs.options import JOBS, Option, options_of
+
+_NEGATIVE_EXPRESSION = re.compile(r"-\s*([\d.(\[{sS√]|pi|tanh|coth)")
+
+
+class JobCommand(click.Command):
+    """The command's name is that of its job."""
+
+    def __init__(self, name: str, **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self.own = list(self.params)
+        self.groups = {
+            group: [_parameter(option) for option in options_of(name, [group])]
+            for group in JOBS[name]
+        }
+        self.params += [parameter for group in self.groups.values() for parameter in group]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Gives an expression such as -2/s a minus sign that is not a hyphen."""
+        options = (p for p in self.params if isinstance(p, click.Option) and not p.is_flag)
+        counts = {flag: option.nargs for option in options for flag in option.opts}
+        words, values_due = [], 0
+        for word in args:
+            negative = not values_due and _NEGATIVE_EXPRESSION.match(word)
+            words.append("−" + word[1:] if negative else word)
+            values_due = values_due - 1 if values_due else counts.get(word, 0)
+        return super().parse_args(ctx, words)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        general = [*self.own, self.get_help_option(ctx)]
+        for title, parameters in {"Options": general, **self.groups}.items():
+            records = [record for p in parameters if p and (record := p.get_help_record(ctx))]
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def _parameter(option: Option) -> click.Option:
+    if option.values:
+        count = len(option.values.split())
+        names = [option.flag, option.name]
+        return click.Option(names, nargs=count, metavar=option.values, help=option.help)
+    flags = option.flag + f"/--no-{option.flag[2:]}" * option.negative
+    return click.Option([flags, option.name], is_flag=True, default=None, help=option.help)

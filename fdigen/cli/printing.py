@@ -1,0 +1,87 @@
+"""Prints what a command found, as text or as JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from fdigen.approx.design import Design
+    from fdigen.jobs.doctor import Finding
+    from fdigen.results import Result
+
+_SYSTEMS = {"debian": "Debian", "macos": "macOS", "windows": "Windows (MSYS2)"}
+
+
+def result(found: Result, as_json: bool) -> int:
+    """Returns the exit status."""
+    from fdigen.report import terminal
+
+    if as_json:
+        _print_json(found.to_json())
+    else:
+        colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+        click.echo(terminal.render(found, colour and os.environ.get("TERM") != "dumb"))
+    # Whoever reads only the exit status and standard error must still learn what to install.
+    if as_json or not sys.stdout.isatty():
+        for reason in dict.fromkeys(s.unverified for s in found.sections if s.tool_missing):
+            click.echo(f"fdigen: {reason}", err=True)
+    return found.exit_status
+
+
+def design(model: Design, as_json: bool) -> None:
+    from fdigen.jobs import models
+    from fdigen.report import terminal
+
+    if as_json:
+        head = {"system": str(model.system), "dt": model.dt}
+        _print_json(head | models.spec_facts(model) | models.design_facts(model))
+        return
+    method = f"{model.spec.method}, n={model.n}" if model.n else "exact"
+    click.echo(f"H = {model.system}")
+    click.echo("{}, {:g} to {:g} rad/s".format(method, *model.spec.band))
+    click.echo(f"Largest error{' as sampled' * bool(model.dt)}: {model.error}")
+    click.echo(terminal.table(models.roots_table(f"Model of order {model.order}", model)))
+
+
+def comparison(found: Result, as_json: bool) -> None:
+    from fdigen.report import terminal
+
+    if as_json:
+        _print_json({"system": found.system, **found.sections[0].facts, "files": found.files})
+        return
+    click.echo(f"H = {found.system}")
+    for section in found.sections:
+        click.echo(
+            "\n".join([section.summary, *map(terminal.table, section.tables), *section.notes])
+        )
+    if not found.files:
+        click.echo("For the plots, add -o DIR.")
+
+
+def findings(found: Sequence[Finding], as_json: bool) -> None:
+    if as_json:
+        _print_json({"tools": [asdict(finding) for finding in found]})
+        return
+    width = max(len(finding.tool) for finding in found)
+    for finding in found:
+        state = finding.found or f"MISSING; needed for {finding.purpose}"
+        click.echo(f"{finding.tool:<{width}}  {state}")
+        if finding.problem:
+            click.echo(f"    {finding.problem}")
+    missing = [finding for finding in found if not finding.found]
+    click.echo("\nTo install what is missing:" if missing else "\nAll found. On another machine:")
+    for key, title in _SYSTEMS.items():
+        click.echo(f"  {title}")
+        for command in dict.fromkeys(finding.install[key] for finding in missing or found):
+            click.echo(f"    {command}")
+
+
+def _print_json(data: dict[str, Any]) -> None:
+    click.echo(json.dumps(data, indent=2, allow_nan=False))

@@ -1,0 +1,95 @@
+"""Models alone: one design, every method side by side, and how a report describes them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fdigen.approx.design import Design, approximate
+from fdigen.approx.spec import Shape
+from fdigen.choices import switch
+from fdigen.jobs.options import Options, command_line
+from fdigen.jobs.request import Request, read_request
+from fdigen.results import Result, Section, Table, strict_json
+
+
+def design_model(system: object, options: Options) -> Design:
+    request = read_request(system, options)
+    sampled = switch(options.get("sampled"), "--sampled", False)
+    return approximate(request.system, request.spec, Shape(dt=request.dt if sampled else None))
+
+
+def comparison(system: object, folder: Path | None, options: Options) -> Result:
+    from fdigen import charts, storage
+    from fdigen.approx.compare import comparison_section
+    from fdigen.jobs.output import EVERYTHING, with_output
+
+    # Any method that takes -k will do for reading the options.
+    request = read_request(system, {"method": "wei2", **options})
+    section = comparison_section(request.system, request.spec)
+    result = Result("H", request.text, command_line("compare", request.subject, options), [section])
+    if folder is None:
+        return result
+    picture = {"compare.svg": charts.svg(section.plots)}
+    notes = storage.publish(folder, picture, keep=EVERYTHING)
+    return with_output(
+        replace(result, files=list(picture)), f"Wrote {folder / 'compare.svg'}", notes
+    )
+
+
+def design_facts(design: Design) -> dict[str, Any]:
+    """Roots are [real, imaginary] pairs, in rad/s."""
+    return strict_json(
+        {
+            "n": design.n,
+            "order": design.order,
+            "gain": design.gain,
+            "zeros": design.zeros + 0j,
+            "poles": design.poles + 0j,
+            "error_db": design.error.db,
+            "error_deg": design.error.degrees,
+        }
+    )
+
+
+def spec_facts(design: Design) -> dict[str, Any]:
+    spec = design.spec
+    tolerance = spec.tolerance
+    return strict_json(
+        {
+            "expression": str(design.system),
+            "band": spec.band,
+            "method": spec.method,
+            "k": spec.k,
+            "tol_db": tolerance and tolerance.db,
+            "tol_deg": tolerance and tolerance.degrees,
+        }
+    )
+
+
+def roots_table(title: str, design: Design) -> Table:
+    def text(roots: Any, index: int) -> str:
+        if index >= len(roots):
+            return ""
+        return f"{roots[index]:.9g}" if roots[index].imag else f"{roots[index].real:.9g}"
+
+    count = max(len(design.zeros), len(design.poles))
+    rows = [[text(design.zeros, index), text(design.poles, index)] for index in range(count)]
+    return Table(f"{title}: gain {design.gain:.9g}", ["zeros (rad/s)", "poles (rad/s)"], rows)
+
+
+def design_section(request: Request, designs: Mapping[str, Design]) -> Section:
+    """`designs` has the model behind each back end, by the key of that back end's section."""
+    spec, first = request.spec, next(iter(designs.values()))
+    summary = "{}, {:g} to {:g} rad/s".format(spec.method, *spec.band)
+    if first.spec.tolerance:
+        summary += f", within {first.spec.tolerance}"
+    titles = {"spice": "Model of the netlist", "c": "Prototype of the C"}
+    return Section(
+        "design",
+        "Design",
+        summary,
+        facts=spec_facts(first) | {"models": {k: design_facts(d) for k, d in designs.items()}},
+        notes=request.notes,
+        tables=[roots_table(titles[key], design) for key, design in designs.items()],
+    )

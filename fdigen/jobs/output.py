@@ -1,0 +1,73 @@
+"""Puts a run into its folder, beside or in place of what an earlier run left there."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from fdigen import storage
+from fdigen.errors import InputError
+from fdigen.report import failed_report_files, load_result, report_files
+from fdigen.results import Files, Result, Section
+
+EVERYTHING = ("",)
+_SPICE_FOLDERS, _C_FOLDERS = ("spice/",), ("c/", "hil/")
+_C_SECTIONS = ("c", "cmsis", "loop")
+HIL_SECTIONS = ("hil", "hil_loop")
+
+
+def deliver(folder: Path, result: Result, files: Files) -> Result:
+    """Returns the result with its list of files and a last section on what was written."""
+    earlier = _earlier(folder)
+    if result.status == "failed" and earlier and _is_usable(earlier):
+        reports = failed_report_files(result)
+        storage.publish(folder, reports, keep=EVERYTHING)
+        summary = f"the earlier output is unchanged; see {folder / 'failed-report.html'}"
+        return with_output(replace(result, files=list(reports)), summary, [])
+
+    result = stored = replace(result, files=sorted(files))
+    keep: tuple[str, ...] = ()
+    if earlier and (earlier.name, earlier.system) == (result.name, result.system):
+        stored, keep = _beside(result, earlier)
+    notes = storage.publish(folder, files | report_files(stored), keep=keep)
+    if earlier and (gone := _main_files(set(earlier.files) - set(stored.files))):
+        notes.append(f"This replaces the earlier {', '.join(gone)}.")
+    listed = ", ".join([*_main_files(set(files)), "report.html"])
+    return with_output(result, f"{listed} and more in {folder}", notes)
+
+
+def with_output(result: Result, summary: str, notes: list[str]) -> Result:
+    section = Section("output", "Output", summary, notes=notes)
+    return replace(result, sections=[*result.sections, section])
+
+
+def _earlier(folder: Path) -> Result | None:
+    with suppress(InputError):
+        return load_result(folder)
+    return None
+
+
+def _is_usable(earlier: Result) -> bool:
+    return all(s.status != "failed" for s in earlier.sections if s.key not in HIL_SECTIONS)
+
+
+def _main_files(paths: set[str]) -> list[str]:
+    return sorted(path for path in paths if path.endswith(".lib") or path.startswith("c/src/"))
+
+
+def _beside(result: Result, earlier: Result) -> tuple[Result, tuple[str, ...]]:
+    """`fdigen c` leaves the netlist of the same system in place, and `fdigen spice` its C."""
+    made = {section.key for section in result.sections}
+    keep = _C_FOLDERS * ("c" not in made) + _SPICE_FOLDERS * ("spice" not in made)
+    files = [path for path in earlier.files if path.startswith(keep)]
+    if not files:
+        return result, ()
+    kept = [
+        section
+        for section in earlier.sections
+        if section.key != "design" and (section.key in _C_SECTIONS + HIL_SECTIONS) != ("c" in made)
+    ]
+    job = result.command.split()[1]
+    commands = [line for line in earlier.command.splitlines() if line.split()[1:2] != [job]]
+    command = "\n".join([*commands, result.command])
+    sections, paths = [*result.sections, *kept], sorted([*result.files, *files])
+    return replace(result, command=command, sections=sections, files=paths), keep

@@ -1,0 +1,99 @@
+"""Runs a job on whatever SYSTEM is: an expression, a model file or a project file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fdigen import storage
+from fdigen.errors import InputError
+from fdigen.jobs import build
+from fdigen.jobs.options import Options, command_line, options_of
+from fdigen.jobs.project_file import Entry, read_project
+from fdigen.jobs.request import has_suffix
+from fdigen.report import REPORT_PATHS, report_files
+from fdigen.results import Result
+
+
+def run(job: str, system: object, output: str | Path | None, options: Options) -> Result:
+    if output is not None and not str(output).strip():
+        raise InputError("the output folder has an empty name; use . for the current folder")
+    if not has_suffix(system, ".toml"):
+        if output is None:
+            raise InputError("name the output folder with -o DIR")
+        return build.carry_out(build.plan(job, system, Path(output), options))
+
+    path = Path(str(system).strip())
+    project = read_project(path)
+    folder = project.output if output is None else Path(output)
+    if folder is None:
+        raise InputError(f'name the output folder with -o DIR, or with output = "out" in {path}')
+    for name in ("circuit", "values", *["name"] * project.several):
+        if name in options:
+            raise InputError(f"--{name} cannot override {path}; change it in the file")
+    entries = [e for e in project.entries if job == "build" or e.make in (job, "both")]
+    if not entries:
+        raise InputError(f"{path} makes no {job} output; use fdigen build, or change 'make'")
+    plans = [_plan(job, entry, path, folder, project.several, options) for entry in entries]
+    if not project.several:
+        return build.carry_out(plans[0])
+    if not plans[0].only_check:
+        storage.check_target(folder, REPORT_PATHS)
+    command = command_line(job, [str(path), "-o", str(folder)], options)
+    return _summed_up(path, folder, command, plans)
+
+
+def single_system(job: str, system: object, options: Options) -> tuple[object, Options]:
+    """The system and options for a job that takes one system, which a project file may hold."""
+    if not has_suffix(system, ".toml"):
+        return system, options
+    entries = read_project(Path(str(system).strip())).entries
+    if len(entries) > 1:
+        raise InputError(
+            f"{system} has {len(entries)} systems, and {job} takes one; give it as text"
+        )
+    # Limits and a plant make the system a controller, which changes its design.
+    controller = {"limits", "plant"} & set(entries[0].options)
+    implied = {"exact_integrator": True} if controller else {}
+    return entries[0].system, implied | _merged(job, entries[0], options)
+
+
+def _merged(job: str, entry: Entry, options: Options) -> dict[str, Any]:
+    wanted = {option.name for option in options_of(job)}
+    return {name: value for name, value in {**entry.options, **options}.items() if name in wanted}
+
+
+def _plan(
+    job: str, entry: Entry, path: Path, folder: Path, several: bool, options: Options
+) -> build.Plan:
+    job = job if entry.make == "both" else entry.make
+    name = str(entry.options["name"]) if several else ""
+    try:
+        return build.plan(job, entry.system, folder / name, _merged(job, entry, options))
+    except InputError as error:
+        raise InputError(f"{path}{f', system {name[:40]}' * several}: {error}") from error
+
+
+def _summed_up(path: Path, folder: Path, command: str, plans: Sequence[build.Plan]) -> Result:
+    """Builds each system in its own folder, and writes a report of them all above those."""
+    results = [build.carry_out(plan) for plan in plans]
+    sections = [
+        replace(
+            section,
+            key=f"{result.name}.{section.key}",
+            title=f"{result.name}: {section.title}",
+            summary=f"{result.system}; " * (section.key == "design") + section.summary,
+            facts={},
+            tables=(),
+            plots=(),
+            drawings={},
+        )
+        for result in results
+        for section in result.sections
+    ]
+    names = [result.name for result in results]
+    files = [f"{result.name}/{file}" for result in results for file in result.files]
+    whole = Result(path.name, ", ".join(names), command, sections, files, {"systems": names})
+    if not plans[0].only_check:
+        storage.publish(folder, report_files(whole), keep=("c/", "spice/", "hil/"))
+    return whole

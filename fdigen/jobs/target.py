@@ -1,0 +1,52 @@
+"""The `hil` job: run an output folder's C on a target, and add the result to its report."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from fdigen import storage
+from fdigen.digital.interface import Interface
+from fdigen.errors import InputError
+from fdigen.hil.options import HilOptions
+from fdigen.hil.session import connect
+from fdigen.jobs.code import asked_loop
+from fdigen.jobs.options import Options, command_line, of_group
+from fdigen.jobs.output import EVERYTHING, HIL_SECTIONS, with_output
+from fdigen.report import REPORT_PATHS, load_result, report_files
+from fdigen.results import Result
+from fdigen.system.parser import parse
+from fdigen.verify.loop import verify_loop
+
+_USUAL_LOOP_SAMPLES = 5000  # each is a round trip on the serial line
+
+
+def stored_interface(folder: Path, stored: Result) -> Interface:
+    for section in stored.sections:
+        if section.key == "c":
+            return Interface.from_json(section.facts)
+    if names := stored.facts.get("systems"):
+        raise InputError(f"{folder} holds several systems; name one, as in {folder / names[0]}")
+    raise InputError(f"{folder} holds no C; make it with: fdigen c SYSTEM -o {folder}")
+
+
+def run_on_target(folder: Path, options: Options) -> Result:
+    chosen, stored = HilOptions(**of_group("Target", options)), load_result(folder)
+    interface = stored_interface(folder, stored)
+    design = next((s.facts for s in stored.sections if s.key == "design"), {})
+    controller = parse(str(design.get("expression", stored.system)) if "plant" in options else "1")
+    loop = asked_loop(controller, interface, options, _USUAL_LOOP_SAMPLES)
+    storage.check_target(folder, REPORT_PATHS)
+    with connect(folder, interface, chosen) as session:
+        sections = [session.verify()]
+        if loop:
+            found = verify_loop(loop, interface, session.step, session.place.name)
+            sections.append(replace(found, key="hil_loop", title="Closed loop on the target"))
+
+    command = command_line("hil", [str(folder)], options)
+    made_by = [line for line in stored.command.splitlines() if not line.startswith("fdigen hil")]
+    kept = [section for section in stored.sections if section.key not in HIL_SECTIONS]
+    whole = replace(stored, command="\n".join([*made_by, command]), sections=[*kept, *sections])
+    notes = storage.publish(folder, report_files(whole), keep=EVERYTHING)
+    headline = ("emulated", "instructions_per_sample", "seconds_per_sample")
+    facts = {key: value for key, value in sections[0].facts.items() if key in headline}
+    result = Result(stored.name, stored.system, command, sections, facts=facts)
+    return with_output(result, f"added to {folder / 'report.html'}", notes)
