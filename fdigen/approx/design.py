@@ -24,6 +24,7 @@ from fdigen.system.analysis import require_stable
 from fdigen.system.expression import System
 
 LARGEST_WHOLE_N = 100
+_LARGEST_SAMPLED_N = 60
 # Values of z. A pole at -0.8 rings for some thirty samples, one at -0.5 for ten.
 _LEFTMOST_FITTED_POLE = -0.8
 _GENTLER_POLES = (0.0, -0.5)
@@ -51,7 +52,7 @@ class Design(Model):
 
     def frequencies(self) -> Reals:
         """Enough points in the band, in rad/s, to find the largest error."""
-        return frequencies(self.system.response, self.spec.band, 1000 + 20 * min(self.n, 150))
+        return frequencies(self.system.response, self.spec.band, 2000 + 20 * min(self.n, 150))
 
     def delivered(self, omega: Reals) -> Complexes:
         return self.response(warped(omega, self.dt) if self.dt else omega)
@@ -62,10 +63,11 @@ class Design(Model):
         return charts.bode(omega, {"exact": exact} | model) + charts.errors(omega, model, exact)
 
     def _summary(self) -> dict[str, str]:
+        fitted = self.n or not self.system.is_rational
         return {
             "system": str(self.system),
             "band": "{:g} to {:g} rad/s".format(*self.spec.band),
-            "method": f"{self.spec.method}, n={self.n}" if self.n else "exact",
+            "method": f"{self.spec.method}, n={self.n}" if fitted else "exact",
             "largest error": str(self.error),
         } | super()._summary()
 
@@ -168,8 +170,12 @@ def _by_substitution(system: System, spec: Spec, shape: Shape, integrate: bool) 
 
 
 def _by_whole_fit(system: System, spec: Spec, shape: Shape, integrate: bool) -> Design:
-    if spec.n and spec.n > LARGEST_WHOLE_N:
-        raise InputError(f"minimax fits of this kind are limited to n={LARGEST_WHOLE_N}")
+    largest = _LARGEST_SAMPLED_N if shape.dt else LARGEST_WHOLE_N
+    if spec.n and spec.n > largest:
+        kind = "for C" if shape.dt else "of a whole system"
+        raise InputError(
+            f"a minimax fit {kind} is limited to n={largest}; use -n {largest} or less"
+        )
     hopeless = math.inf if spec.n else 1.5 * _nepers(spec, loosest=True)
 
     def design(
@@ -182,7 +188,7 @@ def _by_whole_fit(system: System, spec: Spec, shape: Shape, integrate: bool) -> 
     term = system.monomial
     fraction = float(term.order % 1) if term else 0.0
     guess = minimax.predicted_n(fraction, _nepers(spec), spec.band) if fraction else 0
-    found = _searched(design, spec, guess, range(LARGEST_WHOLE_N + 1))
+    found = _searched(design, spec, guess, range(largest + 1))
     if spec.n or not spec.tolerance:
         return found
     if found.error.share_of(spec.tolerance) > MET:

@@ -16,8 +16,9 @@ Polynomial = list[Decimal]
 def matsuda(alpha: float, n: int, spec: Spec) -> Model:
     low, high = spec.band
     with localcontext() as context:
-        # Inverse differences lose a few digits a level, and more on a narrow band.
-        context.prec = 60 + n * (4 + math.ceil(4 / math.log10(high / low)))
+        # Inverse differences lose a few digits a level, and more where the nodes are close.
+        closeness = max(0, math.ceil(math.log10(2 * n / math.log(high / low))))
+        context.prec = 60 + 2 * n * (2 + closeness)
         step = (Decimal(high) / Decimal(low)).ln() / (2 * n)
         node_ratio, value_ratio = step.exp(), (-Decimal(alpha) * step).exp()
         nodes = [node_ratio**i for i in range(2 * n + 1)]

@@ -20,7 +20,6 @@ Start = Callable[[int, int], Model]
 """Numbers of poles and zeros to a first guess."""
 
 _SPACING = 1.8
-_MOST_FAST_PINS = 12
 _SEVERAL_PINS_AT = -0.5  # a value of z
 _BELOW_BAND = 100.0
 _MOST_REFINED = 4
@@ -40,7 +39,7 @@ class _Attempt:
 
 
 def pinned_fit(
-    problem: Problem, start: Start, poles: int, zeros: int, hopeless_above: float
+    problem: Problem, start: Start, poles: int, zeros: int, most_fast: int, hopeless_above: float
 ) -> Model:
     """The best model with so many poles and zeros, pinned ones included."""
 
@@ -53,7 +52,7 @@ def pinned_fit(
         return _Attempt(pins, rest, rough)
 
     families = [f for f in _slow_pins(problem) if f[0].order <= poles and len(f[0].zeros) <= zeros]
-    most = [min(poles - slow.order, _MOST_FAST_PINS) for slow, _ in families]
+    most = [min(poles - slow.order, most_fast) for slow, _ in families]
     queue = []
     for family in range(len(families)):
         for count in range(most[family] + 1):

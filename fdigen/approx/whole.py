@@ -24,6 +24,8 @@ from fdigen.system.analysis import HIGH, LOW, end_order, is_minimum_phase
 from fdigen.system.expression import System, Term, is_rational_factor
 
 _REACH = 1e4  # how far outside the band a fitted pole may lie
+_MOST_PINS = 12
+_UNASKED_PINS = 5
 _MATCHED_BELOW = 2.4  # |root * dt| up to which an exact root is kept, at z = exp(root * dt)
 
 
@@ -59,7 +61,14 @@ class WholeFit:
         poles = n + max(0, unpaired - max(self.excess, 0))
         zeros = max(0, poles + self.excess - unpaired)
         problem = self._problem(max(poles, zeros))
-        return pinned_fit(problem, self._start, poles, zeros, hopeless_above) * self.known
+        found = pinned_fit(problem, self._start, poles, zeros, self._most_pins(), hopeless_above)
+        return found * self.known
+
+    def _most_pins(self) -> int:
+        """Each fast pin about triples the gain at Nyquist, so many need a tolerance to ask."""
+        if self.spec.tolerance or not self.shape.dt:
+            return _MOST_PINS
+        return _UNASKED_PINS + max(0, _excess(self.system, self.spec))
 
     def _problem(self, size: int) -> Problem:
         low, high = self.spec.band

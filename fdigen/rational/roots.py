@@ -52,6 +52,8 @@ def roots_of_sum(
         if abs(np.exp(1j * balance.imag) - 1) < 1e-9 and abs(balance.real) < 1e-14:
             at_origin = min(count, _matching_moments(1 / a, 1 / b))
     found = _aberth(np.log(complex(gain_b / gain_a)), a, b, count - at_origin, at_origin)
+    # A notch's zeros belong on the axis, not a rounding to either side of it.
+    found.real[np.abs(found.real) < 4 * _EPSILON * np.abs(found)] = 0
     return gain, np.concatenate([np.zeros(at_origin), found])
 
 
