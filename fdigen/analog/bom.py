@@ -4,7 +4,7 @@ import csv
 import io
 
 from fdigen.analog.buying import can_be_bought
-from fdigen.analog.cards import spice_number
+from fdigen.analog.cards import spice_number, written_value
 from fdigen.analog.montecarlo import percents
 from fdigen.analog.network import KINDS, Part
 from fdigen.analog.notation import UNITS, value_text
@@ -29,7 +29,7 @@ Row = tuple[str, ...]
 
 
 def rows(circuit: Realisation, options: AnalogOptions) -> list[Row]:
-    """One row a part, in the order of the netlist. Parts that only serve the simulator are left out."""
+    """One row a part, in the netlist's order, without those that serve its DC solution."""
     if not circuit.parts():
         return [_ideal_row(card.name, float(card.value)) for card in circuit.cards("")]
     series = {"R": options.resistors, "C": options.capacitors}
@@ -55,7 +55,7 @@ def as_csv(table: list[Row]) -> str:
 
 
 def _row(part: Part, series: str, tolerance: str, note: str) -> Row:
-    amounts = (value_text(part), spice_number(part.value), UNITS[part.kind])
+    amounts = (value_text(part), spice_number(written_value(part)), UNITS[part.kind])
     return (part.name, "1", KINDS[part.kind], *amounts, series, tolerance, note)
 
 

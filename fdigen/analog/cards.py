@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 
 from fdigen.analog.network import Group, Ladder, Network, Parallel, Part
 
@@ -25,7 +26,13 @@ class Card:
 
 def spice_number(value: float) -> str:
     """Digits that read back as the same double, with no suffix: to SPICE, 1M is a thousandth."""
-    return repr(float(value)).removesuffix(".0").replace("e-0", "e-").replace("e+", "e")
+    digits = Decimal(repr(float(value))).normalize()
+    return format(digits, "f" if -4 <= digits.adjusted() < 6 else "e").replace("e+", "e")
+
+
+def written_value(part: Part) -> float:
+    """Twelve digits are ample, and the last few of a double depend on the machine."""
+    return float(f"{part.value:.12g}")
 
 
 def node_names() -> Iterator[str]:
@@ -37,7 +44,7 @@ def wired(
 ) -> Iterator[Card]:
     """The network between two nodes. Inner nodes take their names from `nodes`."""
     if isinstance(network, Part):
-        yield Card(network.name, (start, end), network.value, heading)
+        yield Card(network.name, (start, end), written_value(network), heading)
         return
     if isinstance(network, Group):
         heading = f"{network.name}: {network.kind}"

@@ -48,34 +48,49 @@ class Chain:
         return 1 / (self.corner * self.ohms)
 
 
+@dataclass(frozen=True)
+class Terms:
+    """An impedance as a resistance, a capacitor and chains of cells, all in series."""
+
+    ohms: float
+    farads: float | None
+    chains: tuple[Chain, ...]
+
+
 class BufferedCells(_Ideal):
     """Eq. 26 between two pins: the current drives the cells, and their sum is the voltage."""
 
     kind = "active"
     description = "active network of buffered RC cells, with ideal sources"
 
-    def terms(self) -> tuple[float, list[Chain]]:
-        """The impedance as a resistance and chains of cells."""
+    def terms(self) -> Terms:
         fractions = (self.model if self.role == "impedance" else self.model**-1).partial_fractions()
-        chains = []
+        farads, chains = None, []
         for term in fractions.terms:
-            corner = -term.pole.real or LEAKAGE * self.band[0]
-            weights = (r.real / corner**power for power, r in enumerate(term.residues, 1))
-            chains.append(Chain(corner, CELL_OHMS, tuple(weights)))
-        return sum(fractions.polynomial), chains
+            if corner := -term.pole.real:
+                weights = (r.real / corner**power for power, r in enumerate(term.residues, 1))
+                chains.append(Chain(corner, CELL_OHMS, tuple(weights)))
+            else:
+                farads = 1 / term.residues[0].real
+        return Terms(sum(fractions.polynomial), farads, tuple(chains))
 
     def cards(self, name: str) -> list[Card]:
-        resistance, chains = self.terms()
-        heading = "The pins: V(i) is the current into a, and V(sum) is the voltage across them"
-        cards = [
-            Card("Vsense", ("a", "port"), 0.0, heading),
+        terms, cards = self.terms(), []
+        if terms.farads:
+            heading = "The pole at the origin, with a leak for the simulator's DC solution"
+            leak = 1 / (LEAKAGE * self.band[0] * terms.farads)
+            cards.append(Card("C0", ("a", "n1"), terms.farads, heading))
+            cards.append(Card("Rleak_C0", ("a", "n1"), float(f"{leak:.1e}"), heading))
+        heading = "V(i) is the current into a, and V(sum) is the voltage that the cells make of it"
+        cards += [
+            Card("Vsense", ("n1" if cards else "a", "port"), 0.0, heading),
             Card("Hsense", ("i", "b", "Vsense"), 1.0, heading),
             Card("Eport", ("port", "b", "sum", "b"), 1.0, heading),
             Card("Rsum", ("sum", "b"), 1.0, heading),
         ]
-        if resistance:
-            cards.append(Card("Gdirect", ("b", "sum", "i", "b"), resistance, heading))
-        for number, chain in enumerate(chains, 1):
+        if terms.ohms:
+            cards.append(Card("Gdirect", ("b", "sum", "i", "b"), terms.ohms, heading))
+        for number, chain in enumerate(terms.chains, 1):
             heading, source = f"Pole {number}, at {chain.corner:.6g} rad/s", "i"
             for depth, weight in enumerate(chain.weights, 1):
                 tag = f"{number}_{depth}"
@@ -91,6 +106,15 @@ class BufferedCells(_Ideal):
         return cards
 
 
+def _smallest_sections(model: Model) -> Iterator[tuple[Complexes, Complexes]]:
+    """Real roots go one to a section: in a pair, the digits lost to cancellation would double."""
+    for zeros, poles in paired_sections(model.zeros + 0j, model.poles + 0j):
+        if zeros.imag.any() or poles.imag.any():
+            yield zeros, poles
+        else:
+            yield from ((zeros[i : i + 1], poles[i : i + 1]) for i in range(len(poles)))
+
+
 class ControlledSources(_Ideal):
     """Any proper, stable transfer function, as a cascade of sections of order two at most."""
 
@@ -100,7 +124,7 @@ class ControlledSources(_Ideal):
     def sections(self) -> tuple[list[Model], float]:
         """Sections with unit gain in the middle of the band, and the gain that is left."""
         middle, gain, sections = math.sqrt(self.band[0] * self.band[1]), self.model.gain, []
-        for zeros, poles in paired_sections(self.model.zeros + 0j, self.model.poles + 0j):
+        for zeros, poles in _smallest_sections(self.model):
             # On the real axis there is no notch or resonance to land on.
             size = float(np.prod(middle + np.abs(zeros)) / np.prod(middle + np.abs(poles)))
             sections.append(Model(zeros, poles, 1 / size))
@@ -112,7 +136,7 @@ class ControlledSources(_Ideal):
         cards, source = [], "in"
         for number, section in enumerate(sections, 1):
             poles = ", ".join(f"{pole:.6g}" for pole in section.poles)
-            heading = f"Section {number}, with poles at {poles} rad/s"
+            heading = f"Section {number}, with {'poles' if section.order > 1 else 'a pole'} at {poles} rad/s"
             cards += [replace(c, heading=heading) for c in self._section(section, number, source)]
             source = f"y{number}"
         return [*cards, Card("Eout", ("out", "ref", source, "ref"), gain, "Output")]

@@ -13,24 +13,24 @@ from fdigen.approx.design import Design
 from fdigen.approx.spec import Deviation
 from fdigen.resources import render, resource
 
-_BENCH_STEPS = 500
+_BENCH_STEPS = 200
 
 
 @dataclass(frozen=True)
 class Rig:
-    """How a test deck drives a subcircuit and reads its response."""
+    """How a test deck drives a subcircuit so that PROBE is its response."""
 
     source: str
     nodes: str
-    probe: str
     stimulus: str
-    meter: str = ""
+    meter: tuple[str, ...] = ()
 
 
+PROBE = "v(out)"
 RIGS = {
-    "impedance": Rig("Iin 0 out", "out 0", "v(out)", "1 A"),
-    "admittance": Rig("Vin in 0", "in out", "i(vmeter)", "1 V", "Vmeter out 0 0"),
-    "transfer": Rig("Vin in 0", "in out 0", "v(out)", "1 V"),
+    "impedance": Rig("Iin 0 out", "out 0", "1 A"),
+    "admittance": Rig("Vin in 0", "in low", "1 V", ("Vmeter low 0 0", "Hmeter out 0 Vmeter 1")),
+    "transfer": Rig("Vin in 0", "in out 0", "1 V"),
 }
 
 
@@ -89,6 +89,7 @@ def bench(name: str, circuit: Realisation, band: tuple[float, float]) -> str:
         high=f"{band[1] / math.tau:.6g}",
         points=max(10, math.ceil(20 / math.log10(band[1] / band[0]))),
         step=f"{step:g}",
+        longest=f"{step / 5:g}",
         stop=f"{step * _BENCH_STEPS:g}",
     )
 

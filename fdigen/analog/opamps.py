@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from fdigen.analog import network as net
 from fdigen.analog.cards import Card, node_names, wired
 from fdigen.analog.network import Network, Part, Values
@@ -77,6 +79,15 @@ class Amplifier:
 
     def response(self, s: Complexes, values: Values | None = None) -> Complexes:
         return self.signals(s, values)[-1]
+
+    def peaking(self, s: Complexes) -> float:
+        """The most by which a stage exceeds its ideal gain. One with little phase margin rings."""
+        found = 1.0
+        for stage in self.stages:
+            load = sum(net.admittance(network, s) for network in stage.networks)
+            loop = net.admittance(stage.feedback, s) / (load * self.opamp.reciprocal_gain(s))
+            found = max(found, float(np.abs(loop / (1 + loop)).max()))
+        return found
 
     def parts(self) -> list[Part]:
         return [part for stage in self.stages for n in stage.networks for part in net.parts_of(n)]

@@ -129,5 +129,5 @@ def _without_inductor_loops(
     return kept + added
 
 
-def _rough(value: float) -> str:
-    return f"{value:.1e}".replace("e+", "e")
+def _rough(value: float) -> float:
+    return float(f"{value:.1e}")

@@ -79,6 +79,8 @@ def plan_analog(
     name: str, source: System | Circuit, spec: Spec, options: AnalogOptions
 ) -> AnalogPlan:
     """Runs no outside tool. Raises InputError for what cannot be realised as asked."""
+    if name.lower() == "gnd":
+        raise InputError(f"SPICE reads {name} as the ground node; choose another --name")
     found = _realised(source, spec, options)
     _refuse_idle_options(found.circuit, options)
     if options.given(*groups.PREFERRED):

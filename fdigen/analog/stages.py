@@ -16,13 +16,14 @@ from itertools import zip_longest
 import numpy as np
 
 from fdigen.analog.network import Network
-from fdigen.analog.opamps import INPUT, Stage
+from fdigen.analog.opamps import Stage
 from fdigen.analog.topologies import synthesise
 from fdigen.arrays import Complexes
 from fdigen.rational.model import Model
 
 _ONE = Model([], [], 1.0)
 _MOST_CANCELLATION = 300.0
+_MOST_SUMS = 4
 
 
 @dataclass(frozen=True)
@@ -51,17 +52,18 @@ def arrangements(model: Model, topology: str, band: tuple[float, float]) -> Iter
         assert found is not None, "every sketched function is an RC impedance or admittance"
         return found
 
-    for core in _cores(model):
-        cascade = _cascaded(model / core)
+    for cores in _factorings(model):
+        cascade = _cascaded(model / math.prod(cores, start=_ONE))
         sign = math.copysign(1, model.gain) * (-1) ** len(cascade)
-        if len(core.zeros):
-            sketches, cancellation = _summed(core * sign, s)
-            if cancellation > _MOST_CANCELLATION:
-                continue
-        else:
-            sketches, cancellation = [], 1.0
-            cascade += [(_ONE, _ONE)] * (1 if sign < 0 else 0 if cascade else 2)
-        for admittance, impedance in cascade:
+        sketches: list[_Sketch] = []
+        cancellation = 1.0
+        for core in cores:
+            added, cancelled = _summed(core * sign, len(sketches), s)
+            sketches, cancellation, sign = sketches + added, max(cancellation, cancelled), 1
+        if cancellation > _MOST_CANCELLATION:
+            continue
+        inverters = 1 if sign < 0 else 0 if cascade or sketches else 2
+        for admittance, impedance in cascade + [(_ONE, _ONE)] * inverters:
             sketches.append(_Sketch(((len(sketches), admittance),), impedance))
         *first, last = sketches
         sketches = [*first, _Sketch(last.admittances, last.feedback * abs(model.gain))]
@@ -72,23 +74,38 @@ def arrangements(model: Model, topology: str, band: tuple[float, float]) -> Iter
         yield Arrangement(tuple(stages), cancellation)
 
 
-def _cores(model: Model) -> Iterator[Model]:
-    """The factor to build as a sum: as small as it can be, then as large."""
+def _factorings(model: Model) -> Iterator[list[Model]]:
+    """Choices of the factors to build as sums. They hold every zero that a cascade cannot."""
     awkward = (model.zeros.imag != 0) | (model.zeros.real > 0)
     zeros, distinct = model.zeros[awkward], np.unique(model.poles)
     if not len(zeros):
-        yield _ONE
+        yield []
         return
-    if len(zeros) > len(distinct) + 1:
-        return
-    free, near = distinct.tolist(), []
-    for zero in zeros[: len(free)]:
-        near.append(min(free, key=lambda pole: abs(math.log((1e-300 - pole) / abs(zero)))))
-        free.remove(near[-1])
-    yield Model(zeros, near, 1.0)
-    if free:
+    upper = zeros[zeros.imag >= 0]
+    # A sum has simple poles only, so repeated ones may call for several sums.
+    for count in range(1, min(len(upper), _MOST_SUMS) + 1):
+        unused = model.poles.tolist()
+        shares = (upper[first::count] for first in range(count))
+        yield [_with_near_poles([*z, *z[z.imag > 0].conj()], unused) for z in shares]
+    if len(distinct) > len(zeros):
         others = model.zeros[~awkward][: len(distinct) - len(zeros)]
-        yield Model([*zeros, *others], distinct, 1.0)
+        yield [Model([*zeros, *others], distinct, 1.0)]
+
+
+def _with_near_poles(zeros: Sequence[complex], unused: list[float]) -> Model:
+    """The zeros over as many distinct poles, which are taken out of `unused`."""
+    near: list[float] = []
+    for size in map(abs, zeros):
+        if free := [pole for pole in unused if pole not in near]:
+            distances = np.abs(np.log((1e-300 - np.array(free)) / size))
+            near.append(free[distances.argmin()])
+            unused.remove(near[-1])
+        else:
+            # The cascade cancels a pole that the model does not have.
+            near.append(-size)
+            while any(0.5 < other / near[-1] < 2 for other in near[:-1]):
+                near[-1] *= 1.5
+    return Model(zeros, near, 1.0)
 
 
 def _cascaded(model: Model) -> list[tuple[Model, Model]]:
@@ -113,15 +130,15 @@ def _cascaded(model: Model) -> list[tuple[Model, Model]]:
     return list(pairs)
 
 
-def _summed(model: Model, s: Complexes) -> tuple[list[_Sketch], float]:
+def _summed(model: Model, source: int, s: Complexes) -> tuple[list[_Sketch], float]:
     """Up to four stages that add the partial fractions, and how much those cancel."""
     whole, fractions = model.at(s), model.partial_fractions()
-    constant, slope = (*fractions.polynomial, 0.0, 0.0)[:2]
+    constant = sum(fractions.polynomial)
 
     def size(term: Model) -> float:
         return float(np.abs(term.at(s) / whole).max())
 
-    lows, highs = [], [Model([0.0], [], slope)] if slope else []
+    lows, highs = [], []
     for term in fractions.terms:
         pole, residue = term.pole.real, term.residues[0].real
         low = Model([], [pole], residue)
@@ -141,13 +158,13 @@ def _summed(model: Model, s: Complexes) -> tuple[list[_Sketch], float]:
         chosen = [term * sign for term in terms if term.gain * sign > 0]
         return [_total(chosen)] if chosen else []
 
-    sketches = [_Sketch(((INPUT, _ONE),), z) for z in group(lows, -1)]
-    inverted = [(1, _ONE)] * len(sketches) + [(INPUT, y) for y in group(highs, 1)]
-    final = [(INPUT, y) for y in group(highs, -1)]
+    sketches = [_Sketch(((source, _ONE),), z) for z in group(lows, -1)]
+    inverted = [(source + 1, _ONE)] * len(sketches) + [(source, y) for y in group(highs, 1)]
+    final = [(source, y) for y in group(highs, -1)]
     before_final = [_Sketch(tuple(inverted))] if inverted else []
-    for sketch in before_final + [_Sketch(((INPUT, _ONE),), z) for z in group(lows, 1)]:
+    for sketch in before_final + [_Sketch(((source, _ONE),), z) for z in group(lows, 1)]:
         sketches.append(sketch)
-        final.append((len(sketches), _ONE))
+        final.append((source + len(sketches), _ONE))
     return [*sketches, _Sketch(tuple(final))], cancellation
 
 

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from fdigen.analog.cauer import cauer1, cauer2
+from fdigen.analog.conditioning import well_ordered
 from fdigen.analog.foster import foster1, foster2
-from fdigen.analog.network import Network, Part, Series, impedance
+from fdigen.analog.network import Network
 from fdigen.rational.model import Model
 
 
@@ -29,25 +28,4 @@ DEFAULT_TOPOLOGY = "foster1"
 
 def synthesise(model: Model, topology: str, band: tuple[float, float]) -> Network | None:
     network = TOPOLOGIES[topology].synthesise(model)
-    return _smallest_last(network, band) if isinstance(network, Series) else network
-
-
-def _smallest_last(chain: Series, band: tuple[float, float]) -> Series:
-    """Turn the cells so that those nearest to a short lie next to the second pin.
-
-    That pin is usually ground. Between two other nodes, a near short costs a simulator's nodal
-    equations as many digits as it is smaller than the whole.
-    """
-    plain = [member for member in chain.members if isinstance(member, Part)]
-    cells = [member for member in chain.members if not isinstance(member, Part)]
-    s = 1j * np.array(band)
-
-    def least_share(member: Network) -> float:
-        return float(np.abs(impedance(member, s) / whole).min())
-
-    whole = impedance(chain, s)
-    if cells and least_share(cells[0]) < least_share(cells[-1]):
-        cells.reverse()
-    if cells and plain and least_share(plain[-1]) < least_share(cells[-1]):
-        cells.append(plain.pop())
-    return Series((*plain, *cells))
+    return network and well_ordered(network, band)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fdigen.analog import network as net
 from fdigen.analog import options as groups
+from fdigen.analog.conditioning import MOST_DIGITS, digits_lost
 from fdigen.analog.ideal import BufferedCells
 from fdigen.analog.network import Network
 from fdigen.analog.options import AnalogOptions
@@ -122,9 +123,26 @@ class TwoPin:
         network = self._network(design, role, self._topology)
         if network is None:
             return None
+        self._require_solvable(network, design, role)
         named = net.with_parts(network, net.numbering())
         form = f"{TOPOLOGIES[self._topology].title} network"
         return Realised(design, Passive(named, role, form, self._spec.band[0]))
+
+    def _require_solvable(self, network: Network, design: Model, role: str) -> None:
+        band = self._spec.band
+        if (lost := digits_lost(network, band)) <= MOST_DIGITS:
+            return
+        others = {topology: self._network(design, role, topology) for topology in TOPOLOGIES}
+        ways = [
+            f"use --topology {topology}, or "
+            for topology, other in others.items()
+            if other and digits_lost(other, band) < MOST_DIGITS - 2
+        ]
+        raise InputError(
+            f"over this band the impedances in a {TOPOLOGIES[self._topology].title} network "
+            f"differ by 1e{lost:.0f}, which leaves a simulator too few digits. "
+            f"To go on, {''.join(ways[:1])}narrow --band"
+        )
 
     def _buffered(self, role: str) -> Realised | None:
         model = self._free ** _POWERS[role]

@@ -52,10 +52,9 @@ def verify_analog(plan: AnalogPlan, folder: Path) -> list[Section]:
         files[f"trial-{index}.sub"] = netlist.subcircuits(plan.name, board).encode()
         decks[sampled[-1]] = sweep.deck(plan, f"trial-{index}.sub", _TRIAL_POINTS)
     files |= {name: text.encode() for name, text in decks.items()}
-    probe = netlist.RIGS[plan.circuit.role].probe
     try:
         with progress.task("simulating in ngspice"):
-            run = engines.simulate(files, [bench, *decks], probe, plan.options.simulator)
+            run = engines.simulate(files, [bench, *decks], netlist.PROBE, plan.options.simulator)
     except MissingToolError as error:
         return [replace(s, tool_missing=True) for s in _unverified(plan, boards, str(error))]
 

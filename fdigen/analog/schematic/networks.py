@@ -7,6 +7,7 @@ from fdigen.analog.notation import UNITS, engineering
 from fdigen.analog.schematic.marks import LINE_HEIGHT, Box, text_width
 
 _LEAD = 0.3
+_BARE, _LABELLED = 0.42, 1.15  # the room beside a horizontal part
 _UPRIGHT = 1.7  # the length of a vertical part
 
 Rung = tuple[Part | None, Sequence[Part]]
@@ -19,6 +20,8 @@ def network_box(network: Network, width: float, tags: Iterator[str]) -> Box:
         return part_box(network)
     if rungs := _rungs(network):
         return _ladder(rungs, width, tags)
+    if isinstance(network, Parallel) and len(cell := parts_of(network)) == 2:
+        return _in_parallel([part_box(cell[0]), part_box(cell[1], labels_below=True)], True)
     boxes = [network_box(member, width - 1, tags) for member in network.members]
     if isinstance(network, Group):
         lone = isinstance(network.members[0], Part)
@@ -35,13 +38,14 @@ def name_label(part: Part) -> str:
     return f"{part.name}A + {part.name}B" if len(part.pieces) > 1 else part.name
 
 
-def part_box(part: Part) -> Box:
+def part_box(part: Part, labels_below: bool = False) -> Box:
     name, value = name_label(part), value_label(part)
     length = max(1.7, text_width(name, value) + 0.4)
-    box = Box(complex(length), 0.75, -0.75)
+    box = Box(complex(length), *((_BARE, -_LABELLED) if labels_below else (_LABELLED, -_BARE)))
     box.add(part.kind, 0, length, text=part.name)
-    box.write(length / 2 + 0.5j, name)
-    box.write(length / 2 - 0.52j, value)
+    first = complex(length / 2, -0.52 if labels_below else 0.52 + LINE_HEIGHT)
+    box.write(first, name)
+    box.write(first - LINE_HEIGHT * 1j, value)
     return box
 
 
@@ -74,11 +78,10 @@ def in_series(boxes: Sequence[Box], width: float) -> Box:
     return whole
 
 
-def _in_parallel(boxes: Sequence[Box]) -> Box:
+def _in_parallel(boxes: Sequence[Box], astride: bool = False) -> Box:
+    """The branches hang from the line, or two sit astride it."""
     whole, right = Box(), max(box.width for box in boxes) + _LEAD
-    # A cell of two sits astride the line; more hang from it.
-    astride = len(boxes) == 2 and boxes[0].bottom == -boxes[0].top == boxes[1].bottom
-    y = boxes[0].top if astride else 0.0
+    y = _BARE if astride else 0.0
     starts, ends = [], []
     for index, box in enumerate(boxes):
         y = whole.bottom - box.top if index else y
@@ -130,9 +133,9 @@ def _rungs(network: Network) -> list[Rung]:
                 rungs.append((before, [part]))
                 before = None
         return rungs
-    if isinstance(network, Parallel) and len(network.members) > 2:
-        if all(map(_is_chain, network.members)):
-            return [(None, parts_of(member)) for member in network.members]
+    branches = network.members if isinstance(network, Parallel) else ()
+    if len(branches) > 2 and all(map(_is_chain, branches)):
+        return [(None, parts_of(branch)) for branch in branches]
     return []
 
 
@@ -143,8 +146,9 @@ def _is_chain(network: Network) -> bool:
 
 
 def _ladder(rungs: Sequence[Rung], width: float, tags: Iterator[str]) -> Box:
-    depth = _UPRIGHT * max(len(shunt) for _, shunt in rungs) + 0.4 * any(p for p, _ in rungs)
-    box, y, x, room = Box(top=0.75), 0.0, 0.0, _LEAD
+    depth = _UPRIGHT * max(len(shunt) for _, shunt in rungs)
+    headroom = _LABELLED if any(before for before, _ in rungs) else _BARE
+    box, y, x, room = Box(top=headroom), 0.0, 0.0, _LEAD
     rows: list[list[complex]] = [[]]
     right = 0.0
     for index, (before, shunt) in enumerate(rungs):
@@ -154,7 +158,7 @@ def _ladder(rungs: Sequence[Rung], width: float, tags: Iterator[str]) -> Box:
             tag = next(tags)
             box.add("wire", complex(x, y), complex(x + 0.6, y))
             box.pin(complex(x + 0.6, y), tag, 1)
-            y, x, room = y - depth - 1.1, 0.9, 0.5
+            y, x, room = y - depth - headroom - 0.3, 0.9, 0.5
             box.pin(complex(x, y), tag, -1)
             rows.append([])
         start, x = complex(x, y), x + max(room, arm.width)

@@ -27,12 +27,12 @@ def sheet(title: str, circuit: Realisation) -> Box:
         rows = [_stage(circuit, number, tags) for number in range(1, len(circuit.stages) + 1)]
         lines.append(f"Op-amps: {circuit.opamp}. Ground is the pin ref.")
     elif isinstance(circuit, BufferedCells):
-        resistance, chains = circuit.terms()
-        rows = [_port(), *_side_by_side([_chain(c, n) for n, c in enumerate(chains, 1)])]
-        lines.append(
-            f"V(i) is the current into a. V(sum) is {f'{resistance:.4g} V(i) plus ' * bool(resistance)}"
-            "each marked voltage times its factor. Ground is the pin b."
-        )
+        terms = circuit.terms()
+        chains = [_chain(chain, number) for number, chain in enumerate(terms.chains, 1)]
+        rows = [_port(terms.farads), *_side_by_side(chains)]
+        direct = f"{terms.ohms:.4g} V(i), plus " if terms.ohms else ""
+        lines.append("V(i) is the current into a. Ground is the pin b.")
+        lines.append(f"V(sum) is {direct}each marked voltage times its factor.")
     else:
         assert isinstance(circuit, ControlledSources)
         rows = [_between(_sections(circuit), "in", "out")]
@@ -43,7 +43,7 @@ def sheet(title: str, circuit: Realisation) -> Box:
 
     page = Box()
     letters = int(WIDTH / LETTER_WIDTH)
-    for line in (piece for line in lines for piece in textwrap.wrap(line, letters, max_lines=3)):
+    for line in (piece for text in lines for piece in textwrap.wrap(text, letters, max_lines=3)):
         page.write(complex(-0.6, page.bottom), line, "left")
         page.bottom -= 1.2 * LINE_HEIGHT
     for row in rows:
@@ -101,17 +101,18 @@ def _stage(amplifier: Amplifier, number: int, tags: Iterator[str]) -> Box:
     return box
 
 
-def _port() -> Box:
+def _port(farads: float | None) -> Box:
     inner = Box(5.2 + 0j, 1.0, -0.7)
     for letter, start, label in (("V", 0.0, "Vsense"), ("E", 2.6, "Eport = V(sum)")):
         ends = (start + 2.6, start) if letter == "E" else (start, start + 2.6)
         inner.add(letter, *ends, text=label)
         inner.write(start + 1.3 + 0.8j, label)
-    return _between(inner, "a", "b")
+    blocking = [part_box(Part("C", farads, "C0"))] if farads else []
+    return _between(in_series([*blocking, inner], WIDTH), "a", "b")
 
 
 def _chain(chain: Chain, number: int) -> Box:
-    box, at = Box(top=0.9, bottom=-2.2), 0j
+    box, at = Box(bottom=-2.2), 0j
     box.pin(at, "i", -1)
     for depth, weight in enumerate(chain.weights, 1):
         tag = f"{number}_{depth}"

@@ -51,8 +51,10 @@ def _symbol(elements: Any, mark: Mark) -> Any:
 def _segment(schemdraw: Any, mark: Mark) -> Any:
     points = [_xy(point) for point in mark.points]
     if mark.kind in _ALIGNMENTS:
-        align = (_ALIGNMENTS[mark.kind][0], "center")
-        return schemdraw.SegmentText(points[0], mark.text, align=align, fontsize=_FONT_SIZE)
+        align = (_ALIGNMENTS[mark.kind][0], "base")
+        # Viewers agree on where a baseline is, but not on the middle of a line.
+        baseline = _xy(mark.points[0] - 0.11j)
+        return schemdraw.SegmentText(baseline, mark.text, align=align, fontsize=_FONT_SIZE)
     if mark.kind == "dot":
         return schemdraw.SegmentCircle(points[0], 0.055, fill="black")
     if mark.kind == "pin":

@@ -14,7 +14,7 @@ from fdigen import tools
 from fdigen.errors import MissingToolError
 from fdigen.verify.spice import pyspice_link
 
-_TIMEOUT = 120.0
+_TIMEOUT = 90.0
 _TROUBLE = re.compile(r"warning|error|singular|too small|abort|failed|unknown|fatal", re.I)
 _HARMLESS = re.compile(r"spinit|init(ialization)? file|codemodel|\.cm\b|\.osdi\b|graphics", re.I)
 

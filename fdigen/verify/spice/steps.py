@@ -1,7 +1,8 @@
 """Transient step responses, over the time scales of the band.
 
-One run cannot resolve many decades, so each covers less than two, with a fixed time step. That also
-frees the result from abstol and chgtol, which no one setting suits at every impedance level.
+One run cannot resolve many decades, so each covers less than two. The circuit is linear, so the
+time step is fixed and the simulator's tolerances, which no one setting suits at every impedance
+level, are switched off.
 """
 
 import math
@@ -69,8 +70,7 @@ def deck(plan: AnalogPlan, library: str, window: Window) -> str:
         rig=rig,
         stimulus=f"dc 0 pwl(0 0 {window.rise!r} 1)",
         analysis=[
-            f".save {rig.probe}",
-            ".options method=gear trtol=1e30",
+            ".options method=gear trtol=1e30 abstol=1e100 vntol=1e100",
             f".tran {window.step!r} {window.stop!r} 0 {window.step!r}",
         ],
     )
@@ -89,7 +89,7 @@ def judged(
         rows.append([t, simulated, expected, _exact(system, t, window.rise)])
     t, simulated, expected, exact = np.hstack(rows)
     # A response that crosses zero or dies away is judged by the gain at its time scale.
-    gains = np.abs(plan.expected(np.outer([0.5 + 0j, 2], 1 / t)))
+    gains = np.abs(plan.expected(np.outer([0.5 + 0j, 2, 8], 1 / t)))
     scale = np.maximum(np.abs(expected), gains.max(axis=0))
 
     def error(reference: Reals, kept: np.ndarray) -> float:

@@ -27,7 +27,7 @@ def deck(plan: AnalogPlan, library: str, points: int = _POINTS) -> str:
         library=library,
         rig=rig,
         stimulus="dc 0 ac 1",
-        analysis=[f".save {rig.probe}", f".ac dec {per_decade} {low!r} {high!r}"],
+        analysis=[f".ac dec {per_decade} {low!r} {high!r}"],
     )
 
 
@@ -43,7 +43,10 @@ def in_band(plan: AnalogPlan, trace: Trace | None) -> tuple[Reals, Complexes]:
 
 
 def disagreement(response: Complexes, expected: Complexes) -> float:
-    return float(np.abs(response / expected - 1).max())
+    """The largest relative error. At the very bottom of a notch, it is relative to the sides."""
+    sizes = np.pad(np.abs(expected), 1, mode="edge")
+    scale = np.maximum(sizes[1:-1], 1e-3 * np.minimum(sizes[:-2], sizes[2:]))
+    return float((np.abs(response - expected) / scale).max())
 
 
 def judged(plan: AnalogPlan, trace: Trace | None) -> tuple[list[Check], list[Plot]]:
