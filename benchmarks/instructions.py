@@ -1,0 +1,205 @@
+"""Instructions per sample on the emulated targets, beside CMSIS-DSP. See docs/instructions.md."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import click
+import cmsis_peer
+import numpy as np
+
+import fdigen
+from fdigen import progress, tools
+from fdigen.digital.cmsis import KERNELS
+from fdigen.digital.interface import Interface
+from fdigen.errors import FdigenError
+from fdigen.hil import cost
+from fdigen.hil.agent import Agent
+from fdigen.hil.emulators import emulator_command
+from fdigen.hil.images import target_image
+from fdigen.hil.links import process_link
+from fdigen.hil.targets import TARGETS, Target
+from fdigen.jobs.target import stored_interface
+from fdigen.report import load_result
+from fdigen.verify.compiled import compile_filter
+from fdigen.verify.reference import Reference
+
+SYSTEM = "s^-0.4"
+DESIGNS = {"paper": {"method": "wei2", "n": 10, "k": 2}, "default": {}}
+GOALS = {"float": 0.70, "q31": 0.5}
+"""The largest ratio to CMSIS-DSP that the paper's design may have on the Cortex-M4F."""
+
+_BLOCK = 32
+_CHUNK = 250_000
+
+
+@dataclass(frozen=True)
+class Kernel:
+    label: str
+    folder: Path
+    interface: Interface
+    host_flags: Sequence[str] = ()
+    target_flags: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Pair:
+    design: str
+    ours: Kernel
+    peer: Kernel
+
+    @property
+    def cells(self) -> list[str]:
+        return [f"{self.design}, order {self.ours.interface.model.order}", self.ours.interface.type]
+
+
+def make_pairs(scratch: Path) -> Iterator[Pair]:
+    sources = cmsis_peer.unpack_sources(scratch)
+    cross = [*sources, *cmsis_peer.library_headers(scratch)]
+    for design, options in DESIGNS.items():
+        for number_type in GOALS:
+            folder, other = (scratch / f"{design}-{number_type}-{who}" for who in ("ours", "peer"))
+            fdigen.c(SYSTEM, folder, verify=False, type=number_type, **options)
+            ours = stored_interface(folder, load_result(folder))
+            peer, label = cmsis_peer.write_peer(ours, other), f"`{KERNELS[number_type].function}`"
+            yield Pair(
+                design, Kernel("fdigen", folder, ours), Kernel(label, other, peer, sources, cross)
+            )
+
+
+def largest_errors(pair: Pair, samples: int) -> list[float]:
+    """Each kernel's largest error, built for the host, on a step, a slow sine and noise."""
+    interface, random = pair.ours.interface, np.random.default_rng(0)
+    filters = [compile_filter(k.folder, k.interface, k.host_flags) for k in (pair.ours, pair.peer)]
+    shapes = (
+        lambda index: np.ones(len(index)),
+        lambda index: np.sin(10 * interface.band[0] * interface.dt * index),
+        lambda index: random.uniform(-1, 1, len(index)),
+    )
+    worst = np.zeros(2)
+    for shape in shapes:
+        reference, errors, peak = Reference(interface.model), np.zeros(2), 0.0
+        for compiled in filters:
+            compiled.reset()
+        for start in range(0, samples, _CHUNK):
+            index = np.arange(start, min(start + _CHUNK, samples))
+            signal = interface.decode_input(interface.encode(0.9 * shape(index)))
+            expected = reference.process(signal)
+            peak = max(peak, np.abs(expected).max())
+            with np.errstate(invalid="ignore"):
+                found = [np.abs(compiled.process(signal) - expected).max() for compiled in filters]
+                errors = np.maximum(errors, found)
+        scale = interface.output_range if interface.type == "q31" else peak
+        worst = np.maximum(worst, errors / scale)
+    return worst.tolist()
+
+
+def measure(kernel: Kernel, target: Target, scratch: Path, compared: int = 64) -> cost.Cost:
+    """The cost of one call, from an image that is first seen to agree with the host build."""
+    interface = kernel.interface
+    image = target_image(kernel.folder, interface, target, scratch, kernel.target_flags)
+    noise = interface.encode(np.random.default_rng(0).uniform(-0.9, 0.9, 256))
+    host = compile_filter(kernel.folder, interface, kernel.host_flags)
+    start = noise[:compared]
+    expected = np.array([host.step(value) for value in interface.decode_input(start)])
+    with process_link(emulator_command(target, image.path), target.core) as link:
+        agent = Agent(link, interface, timeout=60)
+        agent.init()
+        error = np.abs(interface.decode(agent.stream(start)) - expected).max()
+        if not error <= (interface.type == "float") * 1e-3 * np.abs(expected).max():
+            raise FdigenError(f"{kernel.label} on the {target.core} differs from its host build")
+        return cost.on_emulator(agent, noise, target, image)
+
+
+def in_blocks(kernel: Kernel) -> Kernel:
+    flag = f"-DPEER_BLOCK={_BLOCK}"
+    return replace(
+        kernel, host_flags=[*kernel.host_flags, flag], target_flags=[*kernel.target_flags, flag]
+    )
+
+
+def print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    print(f"### {title}\n")
+    for row in (columns, ["---"] * len(columns), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
+def report_target(
+    target: Target, pairs: Sequence[Pair], errors: Sequence[Sequence[float]], scratch: Path
+) -> list[tuple[int, int]]:
+    """Print the target's table, and return the two instruction counts of each pair."""
+    rows, counts = [], []
+    for pair, pair_errors in zip(pairs, errors, strict=True):
+        kernels = (pair.ours, pair.peer)
+        costs = [measure(kernel, target, scratch) for kernel in kernels]
+        ours, peer = (round(found.instructions or 0) for found in costs)
+        counts.append((ours, peer))
+        for kernel, found, error in zip(kernels, costs, pair_errors, strict=True):
+            figures = (found.instructions, found.flash_bytes, found.ram_bytes, found.stack_bytes)
+            count, *sizes = ("?" if figure is None else f"{figure:,}" for figure in figures)
+            ratio = f"{ours / peer:.2f}" if kernel is pair.ours else ""
+            shown = f"{error:.1e}" if error < 1e3 else "diverges"
+            rows.append([*pair.cells, kernel.label, count, ratio, shown, *sizes])
+    columns = [
+        "Design",
+        "Type",
+        "Kernel",
+        "Instructions",
+        "Ratio",
+        "Error",
+        "Flash",
+        "RAM",
+        "Stack",
+    ]
+    version = tools.run([target.compiler.find(), "-dumpversion"], timeout=20).stdout.strip()
+    print_table(f"{target.core} ({target.compiler.program} {version})", columns, rows)
+    return counts
+
+
+def report_goals(pairs: Sequence[Pair], counts: Sequence[tuple[int, int]], scratch: Path) -> bool:
+    rows, all_met = [], True
+    for pair, (ours, peer) in zip(pairs, counts, strict=True):
+        if pair.design != "paper":
+            continue
+        number_type = pair.ours.interface.type
+        met = ours <= GOALS[number_type] * peer
+        all_met &= met
+        block = measure(in_blocks(pair.peer), TARGETS["cortex-m4"], scratch, compared=2)
+        goal = f"{GOALS[number_type]:.2f}, {'met' if met else 'MISSED'}"
+        figures = (f"{ours:,}", f"{peer:,}", f"{ours / peer:.3f}", goal)
+        rows.append([number_type, *figures, f"{(block.instructions or 0) / _BLOCK:,.0f}"])
+    columns = ["Type", "fdigen", "CMSIS-DSP", "Ratio", "Goal", f"CMSIS-DSP in blocks of {_BLOCK}"]
+    print_table("The paper's design on the Cortex-M4F, against the goals", columns, rows)
+    return all_met
+
+
+@click.command(help=__doc__)
+@click.option("--target", "names", type=click.Choice(list(TARGETS)), multiple=True, help="[all]")
+@click.option(
+    "--samples",
+    type=click.IntRange(min=100),
+    default=10_000_000,
+    help="The length of each signal in the error column. [10000000]",
+)
+def main(names: Sequence[str], samples: int) -> None:
+    all_met = True
+    try:
+        with tempfile.TemporaryDirectory(prefix="fdigen-benchmark-") as name:
+            scratch = Path(name)
+            pairs = list(make_pairs(scratch))
+            with progress.task("measuring the errors"):
+                errors = [largest_errors(pair, samples) for pair in pairs]
+            for target in names or sorted(TARGETS, key=lambda name: name != "cortex-m4"):
+                counts = report_target(TARGETS[target], pairs, errors, scratch)
+                if target == "cortex-m4":
+                    all_met = report_goals(pairs, counts, scratch)
+    except FdigenError as error:
+        raise click.ClickException(str(error)) from error
+    if not all_met:
+        raise click.ClickException("a goal was missed")
+
+
+if __name__ == "__main__":
+    main()
