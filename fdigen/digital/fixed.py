@@ -27,6 +27,7 @@ from fdigen.digital.scaling import (
 from fdigen.digital.structure import Branch, Cell, Stage
 
 _LARGEST_SHIFT = 62
+_SPARE_BITS = 7  # a rate that keeps 23 bits without a shift is exact enough, and far cheaper
 
 
 def fixed_listing(
@@ -136,6 +137,8 @@ class _Writer:
         top, high_pass = f"{self.name}_top({state})", cell.kind == "high-pass"
         weight = round(cell.weight * found.signal.scale / total.format.scale * 2**32)
         mantissa, shift = _mantissa(cell.rate)
+        if 0 < shift <= _SPARE_BITS:
+            mantissa, shift = round(cell.rate * 2**32), 0
         gap = signal if high_pass else f"{feed} - {signal}"
         reads = [
             f"const int32_t {signal} = {f'{feed} - {top}' if high_pass else top};",
@@ -160,8 +163,9 @@ class _Writer:
         else:
             velocity = _Signal(self._new_state(), own)
             terms.append((cell.velocity_weight, velocity))
+            push = self._sum(own, (cell.rate, gap), (-cell.damping, velocity))
             updates = [
-                f"{velocity.text} += {self._sum(own, (cell.rate, gap), (-cell.damping, velocity))};",
+                f"{velocity.text} += {push};",
                 f"{state} += {self._sum(own, (cell.rate, velocity))};",
             ]
         return [*reads, f"{total.text} += {self._sum(total.format, *terms)};"], updates

@@ -65,7 +65,10 @@ class _Writer:
         if self.options.limits:
             flags = [f"const bool above = y > {macro}_MAX;", f"const bool below = y < {macro}_MIN;"]
             step += [Block("Output limits", flags), *self.late]
-        ending = self._folds()
+        # First, because GCC then needs fewer registers than if it comes last.
+        if self.slots[True]:
+            step.insert(0, Block("", self._folds()))
+        ending = []
         if self.options.guard or self.listing.uses("state->last_input"):
             ending.append("state->last_input = u;")
             self.listing.preset.append("state->last_input = u;")
@@ -163,10 +166,8 @@ class _Writer:
             velocity, speed, push = self._slot(care.split), f"v{self.cells}", f"dv{self.cells}"
             reads.append(f"const {self.type} {speed} = {velocity.value};")
             terms.append((cell.velocity_weight, speed))
-            updates = [
-                f"const {self.type} {push} = {self._sum((cell.rate, gap), (-cell.damping, speed))};",
-                f"{velocity.increments} += {push};",
-            ]
+            force = self._sum((cell.rate, gap), (-cell.damping, speed))
+            updates = [f"const {self.type} {push} = {force};", f"{velocity.increments} += {push};"]
             gap = f"({speed} + {push})"
         if cell.kind == "integrator":
             updates.append(f"{slot.increments} += {source};")

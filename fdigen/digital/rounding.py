@@ -45,8 +45,7 @@ def _amplification(cell: Cell, share: Reals, angles: Reals) -> float:
         return _LONG_RUN
     if cell.is_difference:
         return 0.0
-    near = np.geomspace(cell.rate / 10, cell.rate, 5)
+    # A step stalls a low-pass state as it settles. A slow ramp does the same to a high-pass one.
+    slowest = min(angles[0], cell.rate) if cell.kind == "high-pass" else cell.rate / 10
     decay = cell.rate if cell.damping is None else min(cell.rate, cell.damping)
-    # A high-pass state does not stall. Its error is that of its pole, which is a quarter as much.
-    weight = 0.25 if cell.kind == "high-pass" and cell.damping is None else 1.0
-    return weight * float(np.interp(near, angles, share).max()) / decay
+    return float(np.interp(np.geomspace(slowest, cell.rate, 12), angles, share).max()) / decay
