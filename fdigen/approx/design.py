@@ -95,10 +95,10 @@ def check_system(system: System, spec: Spec) -> None:
     """Refuse a system that no method can model."""
     if not system.terms:
         raise InputError("the system is zero at every frequency; there is nothing to design")
-    require_stable(system)
     levels = system.log_at(1j * spec.grid(10).astype(complex)).real
     if np.abs(levels[np.isfinite(levels)]).max(initial=0) > math.log(1e150):
         raise InputError("the system's gain leaves 1e-150 to 1e150 in the band; rescale it")
+    require_stable(system)
 
 
 def _designed(system: System, spec: Spec, shape: Shape) -> Design:

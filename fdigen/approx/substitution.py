@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
-from operator import add
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from fdigen.system.expression import System, Tanh, Term
 MAX_POLES = 400
 
 
+@lru_cache(maxsize=16)
 def exact_model(system: System) -> Model:
     """A rational system's own poles, zeros and gain."""
     return substituted(system, 0, Spec((1.0, 1.0)), False)
@@ -25,7 +25,7 @@ def substituted(system: System, n: int, spec: Spec, exact_integrator: bool) -> M
     """Every fractional power gets n poles of its own, by the method in `spec`."""
 
     def of_system(inner: System, integrate: bool) -> Model:
-        return _bounded(reduce(add, (of_term(term, integrate) for term in inner.terms)))
+        return _sum([of_term(term, integrate) for term in inner.terms])
 
     def of_term(term: Term, integrate: bool) -> Model:
         model = power_model(term.order, n, spec, integrate) * term.gain
@@ -39,6 +39,12 @@ def substituted(system: System, n: int, spec: Spec, exact_integrator: bool) -> M
         return model
 
     return of_system(system, exact_integrator)
+
+
+def _sum(models: list[Model]) -> Model:
+    """By halves, because each addition finds all the zeros anew."""
+    half = len(models) // 2
+    return _bounded(_sum(models[:half]) + _sum(models[half:])) if half else models[0]
 
 
 def _power_of(base: System, model: Model, power: Fraction, n: int, spec: Spec) -> Model:

@@ -90,6 +90,7 @@ def require_stable(system: System) -> None:
         )
 
 
+@lru_cache(maxsize=1024)
 def _roots_right_of_axis(base: System | Tanh, margin: float) -> tuple[Counts, Counts]:
     """(zeros, poles), by the argument principle on each sum."""
     if isinstance(base, Tanh):

@@ -139,7 +139,7 @@ class _Parser:
         if self.next.text != "/" or (base.monomial and not base.monomial.order):
             return
         below = self.tokens[self.position + 1]
-        small = all(re.fullmatch(r"[1-9]|10", token.text) for token in (above, below))
+        small = all(re.fullmatch(r"[1-9]|1[0-9]|20", token.text) for token in (above, below))
         if small and below.text != "1" and math.gcd(int(above.text), int(below.text)) == 1:
             a, b = above.text, below.text
             raise self.error(

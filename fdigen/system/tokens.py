@@ -11,6 +11,7 @@ MAX_LENGTH = 4000
 
 _SUPERSCRIPTS = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺˙ᐧ", "0123456789-+..", strict=True))
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+(?:[.·⋅˙ᐧ][⁰¹²³⁴-⁹]+)?")
+_FRACTIONS = "½⅓⅔¼¾⅕⅖⅗⅘"
 _SAME_AS = (
     dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys("·⋅∙•×∗", "*") | dict.fromkeys("÷⁄∕", "/")
 )
@@ -52,9 +53,14 @@ def tokenize(text: str) -> list[Token]:
     while column < len(plain):
         if raised := _RAISED.match(text, column):
             exponent = "".join(_SUPERSCRIPTS.get(c, ".") for c in raised[0]).lstrip("+")
-            parts = ["^", "(", *re.findall(r"-|[\d.]+", exponent), ")"]
-            tokens += [Token("number" if p[0].isdigit() else "operator", p, column) for p in parts]
+            tokens.append(Token("operator", "^", column))
+            tokens += _bracketed(re.findall(r"-|[\d.]+", exponent), column)
             column = raised.end()
+            continue
+        if plain[column] in _FRACTIONS and tokens and tokens[-1].text in ("^", "-", *"([{"):
+            above, below = unicodedata.normalize("NFKC", plain[column]).split("⁄")
+            tokens += _bracketed([above, "/", below], column)
+            column += 1
             continue
         match = _TOKEN.match(plain, column)
         if match is None:
@@ -66,6 +72,12 @@ def tokenize(text: str) -> list[Token]:
             tokens.append(Token("operator" if word == "*" else kind, word, column))
         column = match.end()
     return [*tokens, Token("end", "", len(plain))]
+
+
+def _bracketed(parts: list[str], column: int) -> list[Token]:
+    return [
+        Token("number" if p[0].isdigit() else "operator", p, column) for p in ("(", *parts, ")")
+    ]
 
 
 def _plain(character: str) -> str:
