@@ -136,7 +136,7 @@ class ControlledSources(_Ideal):
         cards, source = [], "in"
         for number, section in enumerate(sections, 1):
             poles = ", ".join(f"{pole:.6g}" for pole in section.poles)
-            heading = f"Section {number}, with {'poles' if section.order > 1 else 'a pole'} at {poles} rad/s"
+            heading = f"Section {number}, with pole{'s' * (section.order > 1)} at {poles} rad/s"
             cards += [replace(c, heading=heading) for c in self._section(section, number, source)]
             source = f"y{number}"
         return [*cards, Card("Eout", ("out", "ref", source, "ref"), gain, "Output")]

@@ -24,8 +24,8 @@ GAINS = (1e6, 1e7)
 BANDWIDTHS_HZ = (1e7, 1e8, 1e9)
 """The op-amps that are tried, the commonest first."""
 
-# As multiples of the top of the band. A fit makes up for its roll-off; a formula cannot.
-_FITTED_ROLL_OFF, _PLAIN_ROLL_OFF = 30.0, 200.0
+_ROLL_OFF = 30.0  # times the top of the band
+_MOST_PEAKING = 2.0
 # Shares of the tolerance that the op-amps may use.
 _COMFORTABLE, _MOST = 0.3, 0.8
 _LIGHT_DAMPING = 0.6
@@ -38,6 +38,7 @@ class _NoStages(Exception):
 def as_transfer(system: System, spec: Spec, options: AnalogOptions) -> Realised:
     design = _proper(system, spec)
     try:
+        design = _with_real_poles(design)
         return _with_opamps(design, options)
     except _NoStages as refusal:
         reason, way = refusal.args
@@ -53,8 +54,10 @@ def as_transfer(system: System, spec: Spec, options: AnalogOptions) -> Realised:
 
 def _proper(system: System, spec: Spec, real_poles: bool = False) -> Design:
     """A stage's gain cannot rise for ever, so the model gets a roll-off if it needs one."""
-    fitted = spec.method == "minimax"
-    roll_off = spec.band[1] * (_FITTED_ROLL_OFF if fitted else _PLAIN_ROLL_OFF)
+    roll_off = spec.band[1] * _ROLL_OFF
+    if spec.tolerance and spec.method != "minimax":
+        # A fit makes up for the lag of its roll-off, and a formula cannot.
+        roll_off = max(roll_off, 3 * spec.band[1] / math.radians(spec.tolerance.degrees))
     return approximate(system, spec, Shape(roll_off=roll_off, real_poles=real_poles))
 
 
@@ -77,9 +80,8 @@ def _with_real_poles(design: Design) -> Design:
     raise _NoStages("the model has complex poles, which RC op-amp stages do not make", "")
 
 
-def _with_opamps(first: Design, options: AnalogOptions) -> Realised:
-    system, spec, tolerance = first.system, first.spec, first.spec.tolerance
-    design = _with_real_poles(first)
+def _with_opamps(design: Design, options: AnalogOptions) -> Realised:
+    system, spec, tolerance = design.system, design.spec, design.spec.tolerance
     for attempt in range(1, 4):
         amplifier, cost = _best_amplifier(design, options)
         omega = design.frequencies()
@@ -117,14 +119,19 @@ def _best_amplifier(design: Design, options: AnalogOptions) -> tuple[Amplifier, 
     )
     s = 1j * spec.grid(200)
     ideal, tried = design.at(s), []
+    beyond = 1j * np.geomspace(spec.band[0], 1e4 * spec.band[1], 400)
     for gbw in (options.opamp_gbw,) if options.opamp_gbw else BANDWIDTHS_HZ:
         for circuit in circuits:
             for gain in (options.opamp_gain,) if options.opamp_gain else GAINS:
                 amplifier = replace(circuit, opamp=OpAmp(gain, gbw))
+                if amplifier.peaking(beyond) > _MOST_PEAKING:
+                    continue
                 cost = Deviation.between(amplifier.response(s), ideal)
                 if cost.share_of(allowed) <= _COMFORTABLE:
                     return amplifier, cost
                 tried.append((amplifier, cost))
+    if not tried:
+        raise _too_slow(amplifier.opamp, "would ring, with too little phase margin")
     least = min(cost.share_of(allowed) for _, cost in tried)
     amplifier, cost = next(pair for pair in tried if pair[1].share_of(allowed) <= 1.2 * least)
     if least > 1 and not spec.tolerance and not options.given("opamp_gain", "opamp_gbw"):

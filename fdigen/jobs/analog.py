@@ -18,7 +18,7 @@ from fdigen.analog.realisation import ROLES
 from fdigen.approx.spec import log_error
 from fdigen.errors import FdigenError, MissingToolError
 from fdigen.results import Check, Section, Table
-from fdigen.verify.spice import engines, pyspice_link, steps, sweep, trials
+from fdigen.verify.spice import engines, gnucap, pyspice_link, steps, sweep, trials
 
 __all__ = [
     "AnalogOptions",
@@ -62,16 +62,17 @@ def verify_analog(plan: AnalogPlan, folder: Path) -> list[Section]:
     in_time = steps.judged(plan, [(w, run.traces.get(name)) for name, w in windows.items()])
     said = list(run.complaints) or [f"{bench} did not run"] * (bench not in run.traces)
     warnings = Check("simulator warnings", len(said), 0, "", f"ngspice: {'; '.join(said[:3])}")
+    second, version = gnucap.second_opinion(plan, files[library])
     first = _netlist_section(plan)
     where = "ngspice through PySpice" if run.engine == "pyspice" else "ngspice"
     sections = [
         replace(
             first,
-            summary=f"{first.summary}; simulated in {where}",
-            checks=[*in_frequency[0], *in_time[0], warnings],
+            summary=f"{first.summary}; simulated in {where}{' and gnucap' * bool(second)}",
+            checks=[*in_frequency[0], *in_time[0], *second, warnings],
             facts={**first.facts, "simulator": run.engine},
             plots=in_frequency[1] + in_time[1],
-            tools=run.versions,
+            tools={**run.versions, **version},
         )
     ]
     if boards:

@@ -21,6 +21,7 @@ from fdigen.results import Check, Curve, Plot
 from fdigen.system.expression import System
 from fdigen.system.laplace import Transform, invert
 from fdigen.verify.spice.engines import Trace
+from fdigen.verify.spice.sweep import mismatch_advice
 
 AGREEMENT = 1e-3
 
@@ -45,6 +46,8 @@ class Window:
 
 def windows(plan: AnalogPlan) -> list[Window]:
     low, high = plan.design.spec.band
+    if plan.circuit.role == "transfer":
+        high = max(high / 3, math.sqrt(low * high))  # the spike of a roll-off has to pass first
     count = math.ceil(math.log(high / low) / math.log(_SPAN))
     edges = np.geomspace(1 / high, 1 / low, count + 1).tolist()
     found = []
@@ -95,7 +98,7 @@ def judged(
     def error(reference: Reals, kept: np.ndarray) -> float:
         return float((np.abs(simulated - reference) / scale)[kept].max())
 
-    advice = f"The transient of {plan.library_path} is not the design's; generate it again."
+    advice = mismatch_advice(plan)
     name = f"step vs {plan.reference_name}"
     checks = [Check(name, error(expected, t > 0), AGREEMENT, "relative", advice)]
     valid = (t >= _CLEAR_OF_EDGES / high) & (t <= 1 / (_CLEAR_OF_EDGES * low))

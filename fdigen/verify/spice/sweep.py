@@ -16,6 +16,7 @@ from fdigen.verify.spice.engines import Trace
 AGREEMENT = 1e-6
 
 _POINTS = 1000
+_WIDE_RANGE = 1e8
 
 
 def deck(plan: AnalogPlan, library: str, points: int = _POINTS) -> str:
@@ -57,7 +58,7 @@ def judged(plan: AnalogPlan, trace: Trace | None) -> tuple[list[Check], list[Plo
         disagreement(simulated, plan.expected(1j * omega)),
         AGREEMENT,
         "relative",
-        _advice(plan),
+        mismatch_advice(plan),
     )
     # As in the design, the very bottom of a notch has no relative error.
     judged_at = design.frequencies()
@@ -74,9 +75,9 @@ def judged(plan: AnalogPlan, trace: Trace | None) -> tuple[list[Check], list[Plo
     )
 
 
-def _advice(plan: AnalogPlan) -> str:
-    low, high = plan.design.spec.band
-    if high / low > 1e9:
+def mismatch_advice(plan: AnalogPlan) -> str:
+    sizes = np.abs(plan.design.response(plan.design.spec.band))
+    if max(sizes) / min(sizes) > _WIDE_RANGE:
         return (
             "Over so many decades the simulator's own rounding can show. "
             "Narrow --band, or try another --topology."

@@ -1,0 +1,58 @@
+"""A second opinion on the AC response from gnucap, which shares no code with ngspice."""
+
+import math
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from fdigen import tools
+from fdigen.analog.netlist import RIGS
+from fdigen.analog.plan import AnalogPlan
+from fdigen.resources import render
+from fdigen.results import Check
+from fdigen.verify.spice.engines import Trace
+from fdigen.verify.spice.sweep import disagreement, in_band, mismatch_advice
+
+_AGREEMENT = 1e-5
+_WIDEST = 1e9
+_POINTS = 100
+_TIMEOUT = 30.0
+
+
+def second_opinion(plan: AnalogPlan, library: bytes) -> tuple[list[Check], dict[str, str]]:
+    """A check and gnucap's version, if it is installed and can solve such a circuit.
+
+    It does not pivot, and stands a small resistor in for a voltage source. That costs it too many
+    digits over very wide bands, and with the sources in series that buffered cells have.
+    """
+    low, high = plan.design.spec.band
+    if plan.circuit.kind == "active" or high / low > _WIDEST or not shutil.which("gnucap"):
+        return [], {}
+    trace, version = sweep(plan, library)
+    omega, simulated = in_band(plan, trace)
+    error = disagreement(simulated, plan.expected(1j * omega))
+    advice = mismatch_advice(plan)
+    return [Check("AC in gnucap", error, _AGREEMENT, "relative", advice)], {"gnucap": version}
+
+
+def sweep(plan: AnalogPlan, library: bytes) -> tuple[Trace, str]:
+    """The response over the band, and gnucap's version."""
+    low, high = (omega / math.tau for omega in plan.design.spec.band)
+    deck = render(
+        "spice/gnucap.ckt.j2",
+        name=plan.name,
+        rig=RIGS[plan.circuit.role],
+        sweep=f"{low!r} {high!r} * {(high / low) ** (1 / _POINTS)!r}",
+    )
+    with tempfile.TemporaryDirectory(prefix="fdigen-") as folder:
+        Path(folder, "part.lib").write_bytes(library)
+        Path(folder, "deck.ckt").write_text(deck, encoding="ascii")
+        done = tools.run(["gnucap", "-b", "deck.ckt"], timeout=_TIMEOUT, cwd=Path(folder))
+    number = r"[ \t]*(-?[\d.]+(?:E[-+]?\d+)?)"
+    rows = np.array(re.findall(rf"(?m)^{number} {number} {number}\s*$", done.stdout), dtype=float)
+    hertz, real, imaginary = rows.reshape(-1, 3).T
+    version = re.search(r"main version: (.*)", done.stdout)
+    return (hertz, real + 1j * imaginary), version[1].strip() if version else "unknown version"
