@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
     Source = str | Path | System | float | None
 
-_P, _T = ParamSpec("_P"), TypeVar("_T")
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 def _on_one_thread(function: Callable[_P, _T]) -> Callable[_P, _T]:

@@ -74,7 +74,7 @@ def test_output_is_replaced_and_users_files_stay(out):
     }
 
 
-def test_keep_others_adds_and_a_later_run_clears_all_of_it(out):
+def test_keeping_adds_and_a_later_run_clears_all_of_it(out):
     publish(out, NEW, keep=("",))
     assert held(out) == OLD | NEW | USERS
     publish(out, {"report.json": "third\n"})
@@ -134,7 +134,7 @@ def test_edits_to_generated_files_are_kept_and_announced(out):
     assert [message.split()[-1] for message in messages] == list(kept)
 
 
-def test_an_edit_survives_keep_others_and_is_still_known_afterwards(out):
+def test_an_edit_survives_keeping_and_is_still_known_afterwards(out):
     put(out, {"c/src/a.c": "edit\n"})
     assert publish(out, {"report.json": "hil\n"}, keep=("",)) == []
     assert held(out)["c/src/a.c"] == "edit\n"

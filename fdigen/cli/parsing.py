@@ -16,7 +16,7 @@ class JobCommand(click.Command):
     def __init__(self, name: str, **settings: Any) -> None:
         super().__init__(name, **settings)
         self.own = list(self.params)
-        self.groups = {
+        self.groups: dict[str, list[Any]] = {
             group: [_parameter(option) for option in options_of(name, [group])]
             for group in JOBS[name]
         }
@@ -35,7 +35,7 @@ class JobCommand(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         general = [*self.own, self.get_help_option(ctx)]
-        for title, parameters in {"Options": general, **self.groups}.items():
+        for title, parameters in [("Options", general), *self.groups.items()]:
             records = [record for p in parameters if p and (record := p.get_help_record(ctx))]
             with formatter.section(title):
                 formatter.write_dl(records)

@@ -13,6 +13,7 @@ from fdigen.digital.listing import (
     caption,
     fade_rate,
     outward_signs,
+    stage_caption,
 )
 from fdigen.digital.literals import int32
 from fdigen.digital.options import COptions
@@ -86,11 +87,8 @@ class _Writer:
             self.stages += 1
             last = not branch.gain and found is formats[-1]
             total = _Signal("y" if last else f"y{self.stages}", found.total)
-            title = f"{branch.gain.term}: direct term" if branch.gain else "Direct term"
             direct = f"int64_t {total.text} = {self._sum(total.format, (stage.direct, signal))};"
-            self.listing.step.append(
-                Block(title + f" of stage {self.stages}" * (not last), [direct])
-            )
+            self.listing.step.append(Block(stage_caption(branch, stage), [direct]))
             self._cells(stage, found, signal, total, entering, held)
             signal = total
         if held and branch.integrates:

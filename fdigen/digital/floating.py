@@ -14,6 +14,7 @@ from fdigen.digital.listing import (
     caption,
     fade_rate,
     outward_signs,
+    stage_caption,
 )
 from fdigen.digital.options import COptions
 from fdigen.digital.rounding import Care, care_for
@@ -58,7 +59,7 @@ class _Writer:
         self.late: list[Block] = []
 
     def write(self, branches: Sequence[Branch]) -> Listing:
-        outputs = [self._branch(branch, only=len(branches) == 1) for branch in branches]
+        outputs = [self._branch(branch) for branch in branches]
         if self.options.tunable:
             self._sum_of_terms(branches, outputs)
         step, macro = self.listing.step, f"{self.name.upper()}_OUTPUT"
@@ -77,7 +78,7 @@ class _Writer:
         self.listing.members[:0] = self._members()
         return self.listing
 
-    def _branch(self, branch: Branch, only: bool) -> str:
+    def _branch(self, branch: Branch) -> str:
         """Returns the name of its output."""
         source = "u"
         if branch.gain and branch.gain_comes_first:
@@ -88,7 +89,7 @@ class _Writer:
         signal = source
         for stage in branch.stages:
             self.stages += 1
-            last = only and not branch.gain and stage is branch.stages[-1]
+            last = not branch.gain and stage is branch.stages[-1]
             signal = self._stage(stage, branch, signal, "y" if last else f"y{self.stages}", held)
         if held and branch.integrates:
             self.late.append(anti_windup(held, *outward_signs(branch, source, self._real(0))))
@@ -107,10 +108,7 @@ class _Writer:
         pairs = list(zip(stage.cells, cares, strict=True))
         if any(cell.kind == "high-pass" and not care.split for cell, care in pairs):
             opening += self._change(stage, branch, source, change)
-        title = f"{branch.gain.term}: direct term" if branch.gain else "Direct term"
-        self.listing.step.append(
-            Block(title + f" of stage {self.stages}" * (total != "y"), opening)
-        )
+        self.listing.step.append(Block(stage_caption(branch, stage), opening))
         signal = source
         for cell, care in pairs:
             feed = signal if cell.chained else source
@@ -191,15 +189,15 @@ class _Writer:
             lines.append(
                 f"y += {output};" if branch.gain_comes_first else f"y += {gain} * {output};"
             )
-            last = f"({self._sum((branch.feedthrough, 'state->last_input'))})"
+            last = self._sum((branch.feedthrough, "state->last_input"))
             if not branch.gain_comes_first and output != "u":
                 last = f"state->last_{name}_term"
                 listing.members.append(Member(self.type, f"last_{name}_term", "without its gain"))
                 lines.append(f"{last} = {output};")
-                listing.preset.append(f"{last} = {self._sum((branch.preset_gain, 'u'))};")
-            listing.preset.append(
-                f"state->offset -= {gain} * ({self._sum((branch.preset_gain, 'u'))});"
-            )
+                self._preset(last, (branch.preset_gain, 0.0), branch)
+            if branch.preset_gain:
+                at_rest = self._sum((branch.preset_gain, "u"))
+                listing.preset.append(f"state->offset -= {gain} * {at_rest};")
             listing.set_gains += [
                 f"state->offset += ({gain} - {name}) * {last};",
                 f"{gain} = {name};",

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from fdigen.digital.structure import Branch, Cell
+from fdigen.digital.structure import Branch, Cell, Stage
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,12 @@ class Listing:
 
     def preset_uses(self, variable: str) -> bool:
         return any(re.search(rf"\b{variable}\b", line) for line in self.preset)
+
+
+def stage_caption(branch: Branch, stage: Stage) -> str:
+    number = next(index for index, other in enumerate(branch.stages) if other is stage)
+    title = f"{branch.gain.term}: direct term" if branch.gain else "Direct term"
+    return title + f" of stage {number + 1}" * (len(branch.stages) > 1)
 
 
 def caption(cell: Cell, dt: float) -> str:

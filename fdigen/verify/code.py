@@ -92,8 +92,9 @@ def _measure(compiled: Filter, interface: Interface, design: Design) -> _Measure
     # Whole cycles, so that an offset or a slow drift is not taken for the sine.
     lengths = [round(2 * math.pi / a * math.ceil(_SHORTEST_SINE * a / math.tau)) for a in angles]
     lengths[0] = max(lengths[0], round(math.tau / angles[0] * int(2e4 * angles[0] / math.tau)))
+    work: list[tuple[trials.Shape, int, float]]
     work = [(trials.step, longest, 0.0), (trials.noise, min(longest, _LONGEST_NOISE), 0.0)]
-    work += [(trials.sine(a), n, float(a)) for a, n in zip(angles, lengths, strict=True)]
+    work += [(trials.sine(a), int(n), float(a)) for a, n in zip(angles, lengths, strict=True)]
     with (
         progress.task("running the C", sum(samples for _, samples, _ in work)) as task,
         ThreadPoolExecutor(2) as pool,

@@ -69,7 +69,7 @@ def _phase_margin(omega: Reals, gain: Complexes) -> tuple[float, float]:
 def _gain_margin(gain: Complexes) -> float:
     """The smallest change of gain, up or down, that puts the loop on the edge."""
     # A sampled loop's gain is real at the Nyquist frequency, with no crossing to find.
-    ends = gain[-1:].real if abs(gain[-1].imag) < 1e-3 * abs(gain[-1]) else []
+    ends = gain[-1:].real if abs(gain[-1].imag) < 1e-3 * abs(gain[-1]) else np.zeros(0)
     real = np.concatenate([_crossings(gain.imag, gain).real, ends])
     margins = -20 * np.log10(-real[real < 0])
     return float(margins[np.abs(margins).argmin()]) if len(margins) else math.inf

@@ -46,7 +46,7 @@ def verify_loop(
     plan: LoopPlan, interface: Interface, step: Callable[[float], float], place: str
 ) -> Section:
     """`step` is the controller, at rest."""
-    time = interface.dt * np.arange(1, plan.samples + 1)
+    time: Reals = interface.dt * np.arange(1, plan.samples + 1, dtype=np.float64)
     drive, output = _simulate(plan, interface.dt, step)
     exact = sampled_step(plan.closed, interface.dt, plan.samples)
     omega, exact_gain, sampled_gain = _loop_gains(plan, interface)
