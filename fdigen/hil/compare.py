@@ -15,10 +15,11 @@ Outputs = Sequence[np.ndarray]
 """What a filter returned for each signal, in its own type. A target may stop a signal early."""
 
 
-def error_bound(interface: Interface) -> float:
+def error_bound(interface: Interface, traces: Sequence["Trace"]) -> float:
     """The largest error allowed, as a fraction of a signal's scale."""
     if interface.type == "q31":
-        return 2e-6
+        # Tighter where the outputs use little of full scale, so that a gain error still shows.
+        return float(np.clip(2.5e-4 * _reach(traces), 2e-8, 2e-6))
     return 1e-8 if (interface.type, interface.form) == ("double", "delta") else 2e-5
 
 
@@ -104,5 +105,10 @@ def against_host(
 
 def smallest_visible_gain_error(traces: Sequence[Trace], limit: float) -> float:
     """The relative error in gain that would just reach `limit`."""
-    reach = max(np.abs(trace.expected).max() / trace.signal.scale for trace in traces)
+    reach = _reach(traces)
     return limit / reach if reach else np.inf
+
+
+def _reach(traces: Sequence[Trace]) -> float:
+    """The largest output, as a fraction of its signal's scale."""
+    return max(float(np.abs(trace.expected).max()) / trace.signal.scale for trace in traces)

@@ -28,7 +28,7 @@ def agent_files(interface: Interface) -> Files:
 
 
 def _agent(interface: Interface) -> Files:
-    design = render("hil/fdigen-design.h.j2", name=interface.name)
+    design = render("hil/fdigen-design.h.j2", name=interface.name, gains=len(interface.gain_ranges))
     return {name: _source(name) for name in _SOURCES} | {"fdigen-design.h": design}
 
 

@@ -23,6 +23,7 @@ class Kind(IntEnum):
     PRESET = 5
     REPEAT = 6
     STACK = 7
+    GAINS = 8
     DAMAGED = 0xF0
     RESTARTED = 0xF1
     REFUSED = 0xF2

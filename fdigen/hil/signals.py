@@ -32,6 +32,8 @@ class Signal:
     """Whether the model predicts the C, output limits aside."""
     kind: Kind = Kind.STEP
     preset: np.ndarray | None = None
+    gains: np.ndarray | None = None
+    """Set after the preset."""
 
     def first(self, samples: float) -> "Signal":
         kept = self.positions < samples
@@ -49,6 +51,8 @@ class Signal:
         agent.init()
         if self.preset is not None:
             agent.preset(self.preset)
+        if self.gains is not None:
+            agent.set_gains(self.gains)
         if self.kind != Kind.REPEAT:
             return agent.stream(self.inputs, self.kind, advance)
         outputs = np.empty_like(self.inputs)
@@ -61,7 +65,7 @@ class Signal:
 def make_signals(interface: Interface, samples: int) -> list[Signal]:
     """Signals with `samples` samples among them, and a long step that is read only now and then."""
     directions = {"overload": 1.0} | ({"negative overload": -1.0} if interface.limits else {})
-    count = -(-samples // (4 + len(directions)))
+    count = -(-samples // (4 + len(directions) + bool(interface.gain_ranges)))
     noise = np.random.default_rng(0).uniform(-1, 1, count)
     square = np.where(np.arange(count) * 4 // count % 2, -1.0, 1.0)
 
@@ -74,7 +78,7 @@ def make_signals(interface: Interface, samples: int) -> list[Signal]:
         _in_range("sweep", _sweep(count, interface), interface),
         replace(_in_range("noise", noise, interface), kind=Kind.PROCESS),
         *(_overload(name, sign * square, interface) for name, sign in directions.items()),
-        _after_preset(step, noise, interface),
+        *_after_preset(step, noise, interface),
     ]
     return [_allowing_for_cancellation(s, long_step, interface) for s in streamed] + [
         _read_sparsely(long_step)
@@ -135,28 +139,40 @@ def _overload(name: str, shape: Reals, interface: Interface) -> Signal:
     return replace(signal, linear=interface.type != "q31")
 
 
-def _after_preset(step: Signal, noise: Reals, interface: Interface) -> Signal:
-    """Starts at the operating point where the step ended. The model knows nothing of presets."""
+def _after_preset(step: Signal, noise: Reals, interface: Interface) -> list[Signal]:
+    """Starts at the operating point where the step ended, and again with other tunable gains.
+
+    The model knows nothing of either, so only the host build can judge these.
+    """
     level = interface.decode_input(step.inputs[0])
     start = np.append(step.inputs[:1], interface.encode_output(step.expected[-1:]))
     signal = _signal("preset", level * (1 + noise / 10), interface)
-    return replace(signal, linear=False, preset=start)
+    signal = replace(signal, linear=False, preset=start)
+    if not interface.gain_ranges:
+        return [signal]
+    gains = [size / (11 + index) for index, size in enumerate(interface.gain_ranges.values())]
+    samples = np.array(interface.encode_gains(gains), interface.array_type)
+    return [signal, replace(signal, name="new gains", gains=samples)]
 
 
 def _allowing_for_cancellation(signal: Signal, long_step: Signal, interface: Interface) -> Signal:
     """Raise the scale of a signal whose output is a small difference of large sections.
 
     A slow low-pass barely moves during a short signal, but its sections do, and each is rounded.
+    A preset puts even the slowest of them at its final value at once.
     """
     if interface.type == "q31":
         return signal
     count, sections = len(signal.inputs), 0.0
     for term in interface.model.partial_fractions().terms:
-        memory = min(count, 1 / max(abs(term.pole), 1e-300))
+        memory = 1 / abs(term.pole) if term.pole else count
+        if signal.preset is None:
+            memory = min(count, memory)
         sections += sum(abs(r) * memory ** (power + 1) for power, r in enumerate(term.residues))
-    settled = long_step.scale / (abs(float(long_step.inputs[0])) or 1.0)
-    floor = min(_CANCELLATION * sections, settled) * float(np.abs(signal.inputs).max())
-    return replace(signal, scale=max(signal.scale, floor))
+    gain = _CANCELLATION * sections
+    if signal.preset is None:
+        gain = min(gain, long_step.scale / (abs(float(long_step.inputs[0])) or 1.0))
+    return replace(signal, scale=max(signal.scale, gain * float(np.abs(signal.inputs).max())))
 
 
 def _read_sparsely(signal: Signal) -> Signal:

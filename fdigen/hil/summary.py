@@ -67,7 +67,8 @@ def summarise(interface: Interface, place: Place, cost: Cost, run: Run) -> Secti
 
 
 def _comparisons(interface: Interface, run: Run) -> tuple[Comparison, Comparison, Comparison]:
-    bound, unit = compare.error_bound(interface), compare.error_unit(interface)
+    on_host = compare.against_model(interface, run.signals, run.host_without_limits, None)
+    bound, unit = compare.error_bound(interface, on_host), compare.error_unit(interface)
     exact = interface.type == "q31"
     edited = f"If {interface.source_path} was edited, undo that or build the folder again."
     return (
@@ -89,7 +90,7 @@ def _comparisons(interface: Interface, run: Run) -> tuple[Comparison, Comparison
         ),
         Comparison(
             "host build against the model",
-            compare.against_model(interface, run.signals, run.host_without_limits, None),
+            on_host,
             bound,
             unit,
             f"The C does not compute the design in report.json. {edited}",

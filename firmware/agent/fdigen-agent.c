@@ -19,7 +19,7 @@
 #define CRC_OF_GOOD_FRAME 0xDEBB20E3ul
 
 enum { SLIP_END = 0xC0, SLIP_ESCAPE = 0xDB, SLIP_ESCAPED_END = 0xDC, SLIP_ESCAPED_ESCAPE = 0xDD };
-enum { DO_GREET = 1, DO_INIT, DO_STEP, DO_PROCESS, DO_PRESET, DO_REPEAT, DO_STACK };
+enum { DO_GREET = 1, DO_INIT, DO_STEP, DO_PROCESS, DO_PRESET, DO_REPEAT, DO_STACK, DO_GAINS };
 enum { IS_ANSWER = 0x80, IS_DAMAGED = 0xF0, IS_RESTARTED, IS_REFUSED, IS_CRASHED };
 
 static fdigen_hil_filter filter;
@@ -233,6 +233,10 @@ static int carry_out(uint8_t kind, const uint8_t *payload, size_t length)
         answer.words[0] = stack_used_by_step(inputs[0]);
         answer.words[1] = FDIGEN_HIL_STACK_WINDOW;
         answer.word_count = 2u;
+#ifdef FDIGEN_HIL_GAINS
+    } else if (kind == DO_GAINS && count == FDIGEN_HIL_GAIN_COUNT) {
+        FDIGEN_HIL_FILTER(set_gains)(&filter, FDIGEN_HIL_GAINS(inputs));
+#endif
     } else {
         return 0;
     }

@@ -2,7 +2,8 @@
 #ifndef FDIGEN_HIL_PLATFORM_H
 #define FDIGEN_HIL_PLATFORM_H
 
-/* The most bytes of samples in one request, from 16 up. The agent has three such buffers. */
+/* The most bytes of samples in one request: 16 or more, and enough for all tunable gains.
+ * The agent has three such buffers. */
 #ifndef FDIGEN_HIL_BLOCK_BYTES
 #define FDIGEN_HIL_BLOCK_BYTES 64u
 #endif
