@@ -21,10 +21,8 @@ def branch_of(
     """The stages with their memory marked and their preset values filled in."""
     steady = _steady_gain(model)
     integrates = math.isinf(steady)
-    if integrates:
-        stages = _marked(stages, _end_of_integral_action(model, steady, band_angles))
-    elif gain is None:
-        stages = _marked(stages, math.inf)
+    if integrates or (steady and gain is None):
+        stages = _marked(stages, _end_of_memory(model, steady, band_angles))
 
     absorber, reach = _absorber(stages, integrates)
     if gain is not None:
@@ -42,12 +40,19 @@ def _steady_gain(model: Model) -> float:
     return float(rest) if model.poles.all() else math.copysign(math.inf, rest)
 
 
-def _end_of_integral_action(model: Model, sign: float, angles: Reals) -> float:
-    """Where the phase lag is least. Faster cells belong to a filter, which must keep running."""
-    q = np.expm1(1j * angles)
-    phase = np.unwrap(np.angle(model.at(q) * math.copysign(1, sign)))
+def _end_of_memory(model: Model, steady: float, angles: Reals) -> float:
+    """Where the phase lag ends or, after an integrator, is least.
+
+    Faster cells belong to derivative action or to a filter, and must keep running.
+    """
+    phase = np.unwrap(np.angle(model.at(np.expm1(1j * angles)) * math.copysign(1, steady)))
+    if math.isinf(steady) and phase[0] > math.pi / 2:
+        phase -= 2 * math.pi
+    leading = np.flatnonzero(phase > _SAME_PHASE)
+    if len(leading):
+        return float(angles[: leading[0]][phase[: leading[0]] < -_SAME_PHASE].max(initial=0))
     last = np.flatnonzero(phase >= phase.max() - _SAME_PHASE)[-1]
-    return math.inf if last == len(angles) - 1 else float(angles[last])
+    return float(angles[last]) if math.isinf(steady) and last < len(angles) - 1 else math.inf
 
 
 def _marked(stages: tuple[Stage, ...], fastest: float) -> tuple[Stage, ...]:

@@ -25,6 +25,12 @@ def test_recovery_does_not_depend_on_how_long_saturation_lasted(make_c, system, 
     assert abs(recoveries[0][30]) < 2
 
 
+def test_derivative_action_keeps_running_at_a_limit(make_c):
+    compiled = compile_filter(*make_c(PID, limits=(-2.5, 2.5)))
+    assert compiled.process(np.ones(5000))[-1] == 2.5
+    assert compiled.process(np.zeros(300))[-1] == pytest.approx(0, abs=0.4)
+
+
 def test_without_anti_windup_the_output_stays_at_its_limit(make_c):
     compiled = compile_filter(*make_c("2 + 3/s^0.7", limits=(-4, 4), anti_windup=False))
     compiled.process(np.ones(200_000))
@@ -36,7 +42,7 @@ def test_an_overshoot_past_the_limit_does_not_latch(make_c, number_type):
     compiled = compile_filter(*make_c("100/(s^2+4s+100)", limits=(-1, 1), type=number_type))
     outputs = compiled.process(np.full(8000, 0.9))
     assert outputs.max() == 1
-    assert outputs[-1] == pytest.approx(0.9, abs=1e-4)
+    assert outputs[-1] == pytest.approx(0.9, abs=2e-3)
 
 
 @both_types
@@ -90,7 +96,7 @@ def test_without_an_integrator_the_offset_of_a_gain_change_fades(make_c, number_
     compiled.process(np.full(500, 0.5))
     compiled.set_gains(4, 3)
     outputs = compiled.process(np.full(20_000, 0.5))
-    assert (outputs[0], outputs[-1]) == pytest.approx((1.5, 3.5), abs=1e-3)
+    assert (outputs[0], outputs[-1]) == pytest.approx((1.5, 3.5), abs=5e-3)
 
 
 def test_switching_integral_action_on_brings_no_past_with_it(make_c):

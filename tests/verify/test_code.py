@@ -30,7 +30,7 @@ def failures(folder, edit, system="s^-0.5", **options):
         (("return y;", "return 1.02f * y;"), {}, "against exact, magnitude"),
         (("return y;", "return 1.02f * y;"), {"n": 10}, "against the model"),
         (("return y;", "return y * (0.0f / 0.0f);"), {}, "rounding, noise"),
-        ((r"low(\[\d+\] \+=)", r"high\1"), {}, "rounding, sine"),
+        ((r"low(\[\d+\] \+=)", r"high\1"), {}, "rounding, step"),
         ((r"\* wanted", "* 0.9f * wanted"), {}, "bump after preset"),
         ((r"fdi_is_sane\(input\)", "true"), {}, "outputs spoilt by a NaN"),
         ((r"return above .*", "return y;"), {"limits": (-1, 1)}, "outputs beyond the limits"),

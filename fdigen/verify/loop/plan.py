@@ -47,7 +47,9 @@ def plan_loop(
     gain = controller * system
     if not (1 + gain).terms:
         raise InputError("the controller times the plant is -1, so the loop has no solution")
-    if count := max(unstable_poles(1 / (1 + gain), -1e-9), _hidden(controller, system)):
+    # An unstable pole that a zero of the controller cancels is still there.
+    hidden = unstable_poles(system) - unstable_poles(gain)
+    if count := unstable_poles(1 / (1 + gain), -1e-9) + max(hidden, 0):
         raise InputError(
             f"the closed loop is unstable: even with the exact controller it has {count} "
             f"pole{'s' * (count > 1)} in the right half-plane or on its edge. "
@@ -76,11 +78,6 @@ def _plant(given: object) -> System:
             "add its fastest pole"
         )
     return plant
-
-
-def _hidden(controller: System, plant: System) -> int:
-    """Unstable poles of the plant that zeros of the controller cancel, and so cannot move."""
-    return unstable_poles(plant) and unstable_poles(plant / (1 + controller * plant))
 
 
 def _closed(gain: System, s: Complexes) -> Complexes:

@@ -15,6 +15,7 @@ _BLOCK = 1024
 _FIRST_KNOTS = 400
 _MOST_KNOTS = 12_000
 _SMOOTH = 1e-7
+_CIRCLE = np.exp(2j * np.pi * np.arange(32) / 32)
 
 
 def sampled_step(transfer: Transform, dt: float, count: int) -> Reals:
@@ -50,6 +51,15 @@ class GrowingPart:
     def at(self, s: Complexes) -> Complexes:
         return (self.residues / (s[..., None] - self.poles)).sum(axis=-1)
 
+    def rest_of(self, plant: System, s: Complexes) -> Complexes:
+        """The plant less this part. Near a pole, where both are huge, a mean around a circle."""
+        values = plant.at(s) - self.at(s)
+        for pole in self.poles:
+            near = np.abs(s - pole) < 0.1 * pole.real
+            circles = s[near][:, None] + 0.3 * pole.real * _CIRCLE
+            values[near] = (plant.at(circles) - self.at(circles)).mean(axis=1)
+        return values
+
 
 def growing_part(plant: System) -> GrowingPart:
     """Newton's method on 1/plant, from starts all over the right half-plane."""
@@ -71,7 +81,7 @@ def growing_part(plant: System) -> GrowingPart:
             "move them a little apart"
         )
     poles = np.array(found, dtype=complex)
-    circles = 1e-5 * poles.real[:, None] * np.exp(2j * np.pi * np.arange(16) / 16)
+    circles = 5e-5 * poles.real[:, None] * _CIRCLE
     return GrowingPart(poles, (plant.at(poles[:, None] + circles) * circles).mean(axis=1))
 
 
@@ -82,7 +92,9 @@ class HeldPlant:
     """
 
     def __init__(self, plant: System, growing: GrowingPart, dt: float, count: int) -> None:
-        steps = sampled_step(lambda s: plant.at(s) - growing.at(s), dt, count)
+        # The offset gives the inversion a scale, even if nothing but rounding is left of the plant.
+        offset = float(np.abs(growing.residues / growing.poles).sum())
+        steps = sampled_step(lambda s: growing.rest_of(plant, s) + offset, dt, count) - offset
         self._pulse = np.diff(steps, prepend=0)
         self._inputs, self._from_past = np.zeros(count), np.zeros(count)
         self._modes = np.zeros(len(growing.poles), dtype=complex)
