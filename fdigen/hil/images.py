@@ -111,7 +111,8 @@ def _build(command: Sequence[str | Path], interface: Interface, where: str) -> N
         return
     if re.search(r"region .* overflowed|not within region|will not fit", done.stderr):
         raise _too_large(interface, f"the memory of {where}")
-    lines = done.stderr.strip().splitlines()
+    # collect2 only says that the linker failed. The linker's own lines say why.
+    lines = [line for line in done.stderr.strip().splitlines() if not line.startswith("collect2")]
     telling = [line for line in lines if re.search("error|undefined reference", line)] or lines
     raise FdigenError(
         f"{interface.source_path} does not build for {where}:\n  " + "\n  ".join(telling[:5])
