@@ -15,7 +15,8 @@ EXACT = {100: 0.0091491297, 1000: 0.099209659, 5000: 0.36688231, 20000: 0.579119
 FINAL_VALUE = 1 / 1.69
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "out/furnace")
-result = fdigen.c(FURNACE, folder, name="furnace", dt="1 s")
+# The default tolerance of 0.1 dB would allow an error of 1.2%.
+result = fdigen.c(FURNACE, folder, name="furnace", dt="1 s", tol_db=0.03)
 response = fdigen.load_c(folder).process(np.ones(max(EXACT) + 1))
 
 print("time (s)  compiled C       exact")

@@ -81,6 +81,24 @@ def host_compiler() -> list[str]:
     )
 
 
+_children: set[subprocess.Popen[Any]] = set()
+
+
+def kill_children() -> None:
+    """After an interrupt, which only the main thread sees, this ends the other threads' waits."""
+    for process in tuple(_children):
+        _kill(process)
+
+
+def _kill(process: subprocess.Popen[Any]) -> None:
+    if process.returncode is None:
+        with suppress(ProcessLookupError, PermissionError):
+            if sys.platform == "win32":
+                process.kill()
+            else:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
 @contextmanager
 def child(command: Sequence[str | Path], **options: Any) -> Iterator[subprocess.Popen[Any]]:
     """Start a program. On leaving the block, it and its own children are killed and reaped."""
@@ -89,14 +107,11 @@ def child(command: Sequence[str | Path], **options: Any) -> Iterator[subprocess.
     except OSError as error:
         raise FdigenError(f"could not start {command[0]}: {error.strerror}") from error
     try:
+        _children.add(process)
         yield process
     finally:
-        if process.returncode is None:
-            with suppress(ProcessLookupError, PermissionError):
-                if sys.platform == "win32":
-                    process.kill()
-                else:
-                    os.killpg(process.pid, signal.SIGKILL)
+        _children.discard(process)
+        _kill(process)
         for stream in (process.stdin, process.stdout, process.stderr):
             if stream is not None:
                 with suppress(OSError):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from fdigen import storage
+from fdigen import storage, tools
 from fdigen.approx.design import Design
 from fdigen.choices import switch
 from fdigen.errors import FdigenError
@@ -98,7 +98,11 @@ def _verified(planned: Plan) -> list[Section]:
                 Path(scratch, path).parent.mkdir(parents=True, exist_ok=True)
                 Path(scratch, path).write_bytes(text.encode())
             found = pool.map(lambda part: part.verify(Path(scratch)), planned.parts.values())
-            return [section for sections in found for section in sections]
+            try:
+                return [section for sections in found for section in sections]
+            except KeyboardInterrupt:
+                tools.kill_children()
+                raise
     except OSError as error:
         raise FdigenError(
             f"could not use the temporary folder: {error.strerror}. Free some space there or set "

@@ -99,7 +99,8 @@ def test_killing_a_run_leaves_the_earlier_output_whole(tmp_path, how):
     out, started, compiler = tmp_path / "out", tmp_path / "started", tmp_path / "slow-cc"
     fdigen.c("s^-0.5", out, verify=False, **QUICK)
     before = contents(out)
-    compiler.write_text(f"#!/bin/sh\ntouch '{started}'\nsleep 20\n")
+    finished = tmp_path / "finished"
+    compiler.write_text(f"#!/bin/sh\ntouch '{started}'\nsleep 20\ntouch '{finished}'\n")
     compiler.chmod(0o755)
     with subprocess.Popen(
         [sys.executable, "-m", "fdigen", "c", "s^-0.3", "-o", out],
@@ -115,4 +116,5 @@ def test_killing_a_run_leaves_the_earlier_output_whole(tmp_path, how):
         errors = run.communicate(timeout=60)[1]
     assert run.returncode in (-signal.SIGKILL, 130)
     assert "Traceback" not in errors
+    assert not finished.exists()
     assert contents(out) == before

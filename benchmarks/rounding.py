@@ -1,0 +1,35 @@
+"""The rounding error of the compiled C over ten million samples, beside textbook biquads."""
+
+import tempfile
+from pathlib import Path
+
+import fdigen
+from fdigen.digital.interface import Interface
+from fdigen.verify import trials
+from fdigen.verify.compiled import compile_filter
+
+SIGNALS = {"Step": trials.step, "Slow sine": trials.sine(1e-6), "Noise": trials.noise}
+# Without its start-up file, a library built with -Ofast leaves this process's arithmetic alone.
+FLAGS = {"-O2": [], "-Ofast": ["-Ofast", "-nostartfiles"]}
+CASES = [
+    *((system, "float", "delta", level) for system in ("s^-0.4", "s^0.4") for level in FLAGS),
+    ("s^-0.8", "float", "delta", "-Ofast"),
+    ("s^0.9", "float", "delta", "-Ofast"),
+    ("s^-0.4", "q31", "delta", "-O2"),
+    ("s^-0.4", "double", "delta", "-O2"),
+    ("s^-0.4", "float", "biquad", "-O2"),
+]
+
+print(f"| System | Type | Form | Flags | {' | '.join(SIGNALS)} |\n{'|---' * 7}|")
+for system, number_type, form, level in CASES:
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"method": "wei2", "n": 10, "k": 2, "type": number_type, "form": form}
+        report = fdigen.c(system, folder, verify=False, **options).to_json()
+        interface = Interface.from_json(report["c"])
+        compiled = compile_filter(Path(folder), interface, FLAGS[level])
+    found = (
+        trials.run_trial(compiled, interface, shape, trials.LONGEST_RUN, lambda count: None)
+        for shape in SIGNALS.values()
+    )
+    errors = " | ".join(f"{trial.error:.1e}" for trial in found)
+    print(f"| `{system}` | {number_type} | {form} | `{level}` | {errors} |", flush=True)
