@@ -47,7 +47,10 @@ def _quantity(
     if isinstance(value, str):
         found = _from_text(value, what, units, examples, mega)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        found = float(value) if abs(value) < 1e308 else math.inf  # type: ignore[operator]
+        try:
+            found = float(value)
+        except OverflowError:
+            found = math.inf
     else:
         raise InputError(f"{what} must be a number such as {examples}, not {value!r}")
     if not math.isfinite(found):

@@ -21,7 +21,8 @@ def minimax(alpha: float, n: int, spec: Spec) -> Model:
 
 @lru_cache(maxsize=256)
 def _fitted(alpha: float, n: int, band: Band) -> Model:
-    points = 1j * clustered(band, 10 * n + 41).astype(complex)
+    count = 10 * n + 41 + 4 * int(math.log10(band[1] / band[0]))
+    points = 1j * clustered(band, count).astype(complex)
     return fit(Problem(points, points**-alpha), starting_model(alpha, n, band)).model
 
 

@@ -46,6 +46,10 @@ def roots_of_sum(
                 return 0.0, a[:0]
             power = len(a) - count
             gain = gain_a * float((np.sum(b**power) - np.sum(a**power)).real) / power
+    if count == len(a) == 1:
+        parts = (gain_a * a[0].real, gain_b * b[0].real if len(b) else -gain_b)
+        rounding = abs(sum(parts)) < 1e-14 * abs(parts[0])
+        return gain, np.array([0 if rounding else sum(parts) / gain], dtype=complex)
     at_origin = 0
     if a.all() and b.all() and count:
         balance = np.log(complex(-gain_b / gain_a)) + np.log(-b).sum() - np.log(-a).sum()

@@ -41,8 +41,18 @@ def invert(transform: Transform, times: ArrayLike, growth: float = 0.0) -> Reals
 
 
 def step_response(transfer: Transform, times: ArrayLike, growth: float = 0.0) -> Reals:
-    """The response to a unit step at t = 0. Pass `system.at` as `transfer`."""
-    return invert(lambda s: transfer(s) / s, times, growth)
+    """The response to a unit step at t = 0. Pass `system.at` as `transfer`.
+
+    An oscillation is followed for about 6000 cycles.
+    """
+    t = np.atleast_1d(np.asarray(times, dtype=float))
+    if not len(t):
+        return t
+    # An oscillation shows as a change between term counts only over a range of times, which
+    # the ones asked for may lie beyond.
+    earliest = t.min() * _TERM_COUNTS[0] / _TERM_COUNTS[-1]
+    scouts = np.geomspace(earliest, t.max(), 2 + int(math.log2(t.max() / earliest)))
+    return invert(lambda s: transfer(s) / s, np.append(t, scouts), growth)[: len(t)]
 
 
 def _euler_sum(transform: Transform, t: Reals, growth: float, count: int) -> Reals:
