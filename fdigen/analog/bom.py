@@ -31,11 +31,13 @@ Row = tuple[str, ...]
 def rows(circuit: Realisation, options: AnalogOptions) -> list[Row]:
     """One row a part, in the netlist's order, without those that serve its DC solution."""
     if not circuit.parts():
-        return [_ideal_row(card.name, float(card.value)) for card in circuit.cards("")]
+        cards = (card for card in circuit.cards("") if not card.name.startswith("Rleak"))
+        return [_ideal_row(card.name, float(card.value)) for card in cards]
     series = {"R": options.resistors, "C": options.capacitors}
     found = [
         _row(
             part,
+            written_value(part),
             series.get(part.kind) or "exact",
             f"{percents(options)[part.kind]:g}%",
             "" if can_be_bought(part) else "outside the usual stock",
@@ -54,13 +56,13 @@ def as_csv(table: list[Row]) -> str:
     return text.getvalue()
 
 
-def _row(part: Part, series: str, tolerance: str, note: str) -> Row:
-    amounts = (value_text(part), spice_number(written_value(part)), UNITS[part.kind])
+def _row(part: Part, number: float, series: str, tolerance: str, note: str) -> Row:
+    amounts = (value_text(part), spice_number(number), UNITS[part.kind])
     return (part.name, "1", KINDS[part.kind], *amounts, series, tolerance, note)
 
 
 def _ideal_row(name: str, value: float) -> Row:
     note = "for simulation only"
     if name[0] in KINDS:
-        return _row(Part(name[0], value, name), "exact", "", note)
+        return _row(Part(name[0], value, name), value, "exact", "", note)
     return (name, "1", _SOURCES[name[0]], "ideal", spice_number(value), "", "", "", note)

@@ -9,25 +9,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdigen.analog import network as net
-from fdigen.analog.network import Ladder, Network, Parallel, Part, Series
+from fdigen.analog.network import Ladder, Network, Parallel, Part, Series, on_axis
 from fdigen.arrays import Complexes, Reals
 
 HARMLESS_DIGITS = 7.0
 MOST_DIGITS = 11.5
 
 
-def digits_lost(network: Network, band: tuple[float, float]) -> float:
-    """Of a double's sixteen, at the worst frequency."""
-    s = 1j * np.geomspace(*band, 25)
-    strays = _strays(network, s, np.ones_like(s), np.zeros_like(s))
+def digits_lost(network: Network, band: tuple[float, float], kinds: str = "RC") -> float:
+    """Of a double's sixteen, at worst. SPICE gives an inductor its own equation, and loses none."""
+    s = on_axis(np.geomspace(*band, 25))
+    strays = _strays(network, s, np.ones_like(s), np.zeros_like(s), kinds)
     return float(np.log10(max(1.0, (strays * np.abs(net.impedance(network, s))).max())))
 
 
-def _strays(network: Network, s: Complexes, across: Complexes, below: Complexes) -> Reals:
+def _strays(
+    network: Network, s: Complexes, across: Complexes, below: Complexes, kinds: str
+) -> Reals:
     """The largest admittance times its lower node's voltage squared, with 1 V on the first pin."""
     if isinstance(network, Part):
-        # An inductor has an equation of its own, and loses nothing.
-        return np.abs(net.admittance(network, s) * below**2) * (network.kind != "L")
+        return np.abs(net.admittance(network, s) * below**2) * (network.kind in kinds)
     count = len(network.members)
     if isinstance(network, Ladder):
         in_series = [network.in_series(index) for index in range(count)]
@@ -42,9 +43,9 @@ def _strays(network: Network, s: Complexes, across: Complexes, below: Complexes)
     for i, member in enumerate(network.members):
         if in_series[i] and i < count - 1:
             share, across = across * own[i] / onward[i], across * onward[i + 1] / onward[i]
-            found.append(_strays(member, s, share, below + across))
+            found.append(_strays(member, s, share, below + across, kinds))
         else:
-            found.append(_strays(member, s, across, below))
+            found.append(_strays(member, s, across, below, kinds))
     return np.max(found, axis=0)
 
 
@@ -52,16 +53,23 @@ def well_ordered(network: Network, band: tuple[float, float]) -> Network:
     """The textbook order, unless another of the same impedance is worth having."""
     if digits_lost(network, band) <= HARMLESS_DIGITS:
         return network
-    return min([network, *_reorderings(network)], key=lambda each: digits_lost(each, band))
+    return min([network, *_reorderings(network, band)], key=lambda each: digits_lost(each, band))
 
 
-def _reorderings(network: Network) -> Iterator[Network]:
+def _reorderings(network: Network, band: tuple[float, float]) -> Iterator[Network]:
     if isinstance(network, Series):
         plain = [member for member in network.members if isinstance(member, Part)]
         cells = [member for member in network.members if not isinstance(member, Part)]
         for ordered in (cells, cells[::-1]):
             yield Series((*plain, *ordered))
             yield Series((*plain[:-1], *ordered, *plain[-1:]))
+        s = on_axis(np.array(band))
+        shares = [np.abs(net.impedance(m, s)) for m in network.members] / np.abs(
+            net.impedance(network, s)
+        )
+        yield Series(
+            tuple(network.members[i] for i in np.argsort(-shares.min(axis=1), kind="stable"))
+        )
     elif isinstance(network, Parallel):
         yield Parallel(
             tuple(Series(m.members[::-1]) if isinstance(m, Series) else m for m in network.members)

@@ -11,6 +11,7 @@ import numpy as np
 
 from fdigen.analog.cards import Card
 from fdigen.analog.network import Network, Part, Values
+from fdigen.analog.passive import leak_ohms
 from fdigen.analog.realisation import LEAKAGE
 from fdigen.arrays import Complexes
 from fdigen.rational.model import Model
@@ -78,9 +79,9 @@ class BufferedCells(_Ideal):
         terms, cards = self.terms(), []
         if terms.farads:
             heading = "The pole at the origin, with a leak for the simulator's DC solution"
-            leak = 1 / (LEAKAGE * self.band[0] * terms.farads)
+            leak = leak_ohms(terms.farads, self.band[0])
             cards.append(Card("C0", ("a", "n1"), terms.farads, heading))
-            cards.append(Card("Rleak_C0", ("a", "n1"), float(f"{leak:.1e}"), heading))
+            cards.append(Card("Rleak_C0", ("a", "n1"), leak, heading))
         heading = "V(i) is the current into a, and V(sum) is the voltage that the cells make of it"
         cards += [
             Card("Vsense", ("n1" if cards else "a", "port"), 0.0, heading),

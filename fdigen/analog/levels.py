@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from fdigen.analog import network as net
+from fdigen.analog.network import on_axis
 from fdigen.analog.opamps import Amplifier, Stage
 from fdigen.arrays import Complexes
 
@@ -18,7 +19,7 @@ _COMFORTABLE = {"R": (1e3, 1e6), "C": (1e-10, 1e-6)}
 
 def levelled(stages: tuple[Stage, ...], band: tuple[float, float], ohms: float | None) -> Amplifier:
     """Share the gain evenly among the stages, scale each one's impedances, and name the parts."""
-    s = 1j * np.geomspace(*band, 61)
+    s = on_axis(np.geomspace(*band, 61))
     shared = _with_shared_gain(stages, s)
     scaled = tuple(_at_level(stage, s[len(s) // 2 :][:1], ohms) for stage in shared)
     return Amplifier(scaled).with_parts(net.numbering())

@@ -8,7 +8,7 @@ from itertools import groupby
 
 from fdigen.analog.cards import spice_number
 from fdigen.analog.opamps import Amplifier, OpAmp
-from fdigen.analog.realisation import ROLES, Realisation
+from fdigen.analog.realisation import ROLES, Realisation, compared
 from fdigen.approx.design import Design
 from fdigen.approx.spec import Deviation
 from fdigen.resources import render, resource
@@ -35,8 +35,8 @@ RIGS = {
 
 
 def library(name: str, circuit: Realisation, design: Design) -> str:
-    spec, role, omega = design.spec, ROLES[circuit.role], design.frequencies()
-    error = Deviation.between(circuit.response(1j * omega), design.system.response(omega))
+    spec, role = design.spec, ROLES[circuit.role]
+    error = Deviation.between(*compared(circuit, design))
     low, high = spec.band
     method = f"{spec.method}, n={design.n}{f', k={spec.k}' * (spec.k > 1)}" if design.n else "exact"
     facts = {

@@ -1,11 +1,10 @@
 """What kind of circuit to make, from which parts, and how to check it."""
 
-import difflib
 import re
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fdigen import units
+from fdigen import choices, units
 from fdigen.errors import InputError
 
 ROLES = ("impedance", "admittance", "transfer")
@@ -51,7 +50,7 @@ class AnalogOptions:
         resistors: str | None = None,
         capacitors: str | None = None,
         simulator: str | None = None,
-        pairs: bool | None = False,
+        pairs: bool | str | None = False,
         trials: Raw = None,
         seed: Raw = None,
         resistor_tolerance: Raw = None,
@@ -60,15 +59,13 @@ class AnalogOptions:
         opamp_gain: Raw = None,
         opamp_gbw: Raw = None,
     ) -> None:
-        if pairs not in (None, True, False):
-            raise InputError(f"--pairs is either true or false, not {pairs!r}")
         values = {
             "as_": _choice(as_, ROLES, "--as"),
             "topology": _choice(topology, TOPOLOGY_NAMES, "--topology"),
             "resistors": _choice(resistors, SERIES_NAMES, "--resistors"),
             "capacitors": _choice(capacitors, SERIES_NAMES, "--capacitors"),
             "simulator": _choice(simulator, SIMULATORS, "--simulator"),
-            "pairs": bool(pairs),
+            "pairs": choices.switch(pairs, "--pairs", False),
             "trials": _whole(trials, "--trials", 10, MOST_TRIALS),
             "seed": _whole(seed, "--seed", 0, 2**32 - 1),
             "resistor_tolerance": _percent(resistor_tolerance, "--resistor-tolerance"),
@@ -90,17 +87,12 @@ class AnalogOptions:
         return next((f"--{name.replace('_', '-')}" for name in found), None)
 
 
-def _choice(given: object, choices: Collection[str], flag: str) -> str | None:
+def _choice(given: object, known: Sequence[str], flag: str) -> str | None:
     if given is None:
         return None
-    known = {choice.lower(): choice for choice in choices}
     text = re.sub(r"[\s_-]", "", str(given)[:40].lower())
     text = re.sub(r"(?<=er)i{1,2}$", lambda roman: str(len(roman[0])), text)  # Foster II
-    if text in known:
-        return known[text]
-    close = difflib.get_close_matches(text, known, n=1)
-    hint = f" (did you mean {known[close[0]]}?)" if close else ""
-    raise InputError(f"unknown {flag} {str(given)[:40]!r}{hint}; choose from {', '.join(choices)}")
+    return choices.choice(text, known, flag, "")
 
 
 def _whole(given: object, flag: str, least: int, most: int) -> int | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -106,7 +107,7 @@ def _leaks(cards: list[Card], lowest: float) -> list[Card]:
     largest_first = sorted(_of_kind(cards, "C"), key=lambda card: -float(card.value))
     blocking = [card for card in largest_first if islands.join(*card.nodes)]
     return [
-        Card(f"Rleak_{c.name}", c.nodes, _rough(1 / (LEAKAGE * lowest * float(c.value))), _FOR_DC)
+        Card(f"Rleak_{c.name}", c.nodes, leak_ohms(float(c.value), lowest), _FOR_DC)
         for c in blocking
     ]
 
@@ -122,12 +123,13 @@ def _without_inductor_loops(
     for card in cards:
         if card.name[0].upper() == "L" and not islands.join(*card.nodes):
             (start, end), middle = card.nodes, next(nodes)
-            ohms = _rough(LEAKAGE * lowest * float(card.value))
+            ohms = 1 / leak_ohms(float(card.value), lowest)  # its dual
             added.append(Card(f"Rwire_{card.name}", (middle, end), ohms, _FOR_DC))
             card = replace(card, nodes=(start, middle))
         kept.append(card)
     return kept + added
 
 
-def _rough(value: float) -> float:
-    return float(f"{value:.1e}")
+def leak_ohms(farads: float, lowest: float) -> float:
+    """A power of ten, which belongs to every series."""
+    return float(f"1e{round(0.2 - math.log10(LEAKAGE * lowest * farads))}")

@@ -8,7 +8,7 @@ from fdigen.analog.buying import buying_note
 from fdigen.analog.network import KINDS, in_pieces
 from fdigen.analog.options import AnalogOptions
 from fdigen.analog.preferred import with_preferred_values
-from fdigen.analog.realisation import Realisation, Realised
+from fdigen.analog.realisation import Realisation, Realised, compared
 from fdigen.analog.schematic import schematic
 from fdigen.analog.symbols import symbols
 from fdigen.analog.transfer import as_transfer
@@ -114,13 +114,13 @@ def _refuse_idle_options(circuit: Realisation, options: AnalogOptions) -> None:
 
 def _from_catalogue(first: Realised, source: System | Circuit, options: AnalogOptions) -> Realised:
     """Where catalogue parts miss a stated tolerance and n is free, a closer model may meet it."""
-    system, spec, omega = first.design.system, first.design.spec, first.design.frequencies()
+    system, spec = first.design.system, first.design.spec
     stated = None if spec.tolerance_is_default else spec.tolerance
 
     def bought(found: Realised) -> tuple[float, Realised]:
         design = Design(found.design, system, spec, found.design.n, None)
         circuit = with_preferred_values(found.circuit, design, options)
-        error = Deviation.between(circuit.response(1j * omega), system.response(omega))
+        error = Deviation.between(*compared(circuit, design))
         return error.share_of(stated) if stated else 0.0, Realised(design, circuit, found.notes)
 
     tried = [bought(first)]
@@ -134,7 +134,10 @@ def _from_catalogue(first: Realised, source: System | Circuit, options: AnalogOp
             break
         if found.circuit.role == first.circuit.role and found.design.n > tried[-1][1].design.n:
             tried.append(bought(found))
-    return min(tried, key=lambda pair: pair[0])[1]
+    # More parts have to earn their place.
+    least = min(share for share, _ in tried)
+    enough = MET if least <= MET else 1.1 * least
+    return next(found for share, found in tried if share <= enough)
 
 
 def _realised(source: System | Circuit, spec: Spec, options: AnalogOptions) -> Realised:

@@ -10,6 +10,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fdigen import progress
 from fdigen.analog.eseries import Catalogue, catalogue
@@ -25,6 +26,7 @@ from fdigen.arrays import Complexes, Reals
 _PULLS = (1.0, 0.3, 0.1, 0.5, 0.2, 0.05) * 4
 _WIDEST_BEAM = 1500
 _FARTHEST = math.log(3)  # from a part's exact value
+_TRIMS = 12
 _WORTH_A_PART = 1.02
 
 
@@ -70,6 +72,7 @@ class _Search:
         count = len(offered)
         width = int(np.clip(20_000 // count, 40, _WIDEST_BEAM))
         pulls = _PULLS[: max(4, 1000 // count)]
+        free = np.array([source is None for source in offered])
         best = _nearest(self._exact, offered)
         least, centre = self._score(best), self._exact
         weights = np.ones(2 * len(self._variation.omega))
@@ -84,8 +87,10 @@ class _Search:
                 continue
             sizes = self._sizes(found)
             ranking = np.argsort(sizes.max(axis=1), kind="stable")
-            if sizes[ranking[0]].max() < least * (1 - 1e-9):
-                best, least = found[ranking[0]], float(sizes[ranking[0]].max())
+            leaders = [self._trimmed(logs, free) for logs in found[ranking[: 1 + 60 // count]]]
+            leader = min(leaders, key=self._score)
+            if self._score(leader) < least * (1 - 1e-9):
+                best, least = leader, self._score(leader)
             centre = best
             worst = sizes[ranking[:10]].mean(axis=0)
             weights = weights * (0.2 + worst / (worst.max() or 1))
@@ -102,6 +107,26 @@ class _Search:
                 logs = trial
         return logs
 
+    def _trimmed(self, logs: Reals, free: NDArray[np.bool_]) -> Reals:
+        """The parts with exact values moved to the least largest error, by Lawson's iteration."""
+        if not free.any():
+            return logs
+        slopes = self._rows(self._variation.sensitivities(np.exp(logs)))[free]
+        weights, best, least = np.ones(slopes.shape[1]), logs, math.inf
+        for _ in range(_TRIMS):
+            errors = self._variation.errors(np.exp(logs)[None])
+            (sizes,) = self._sizes_of(errors)
+            if sizes.max() < least:
+                best, least = logs, sizes.max()
+            weights = weights * (sizes + 1e-300)
+            weights /= weights.sum()
+            weighted = slopes * weights
+            normal = weighted @ slopes.T + (0.1 * least + 1e-6) ** 2 * np.eye(len(slopes))
+            logs = logs.copy()
+            logs[free] -= np.linalg.solve(normal, weighted @ self._rows(errors)[0])
+            logs[free] = logs.clip(self._exact - _FARTHEST, self._exact + _FARTHEST)[free]
+        return best
+
     def _score(self, logs: Reals) -> float:
         return float(self._sizes(logs[None]).max())
 
@@ -110,8 +135,10 @@ class _Search:
         return np.hstack([errors.real / box[0], errors.imag / box[1]])
 
     def _sizes(self, logs: Reals) -> Reals:
+        return self._sizes_of(self._variation.errors(np.exp(logs)))
+
+    def _sizes_of(self, errors: Complexes) -> Reals:
         """|ln(response / exact)|, or the shares of a stated tolerance; laid out as `_rows`."""
-        errors = self._variation.errors(np.exp(logs))
         return np.tile(np.abs(errors), 2) if self._box is None else np.abs(self._rows(errors))
 
 

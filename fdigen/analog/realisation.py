@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from fdigen.analog.cards import Card
-from fdigen.analog.network import Network, Part, Values
+from fdigen.analog.network import Network, Part, Values, on_axis
 from fdigen.approx.design import Design
 from fdigen.approx.spec import DEFAULT_TOLERANCE
 from fdigen.arrays import Complexes
 
 LEAKAGE = 1e-7
-"""The relative change, at the bottom of the band, that parts added for a DC solution may make."""
+"""Roughly what parts added for a DC solution may change, relatively, at the bottom of the band."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,12 @@ class Realised:
     design: Design
     circuit: Realisation
     notes: tuple[str, ...] = ()
+
+
+def compared(circuit: Realisation, design: Design) -> tuple[Complexes, Complexes]:
+    """The circuit's response and the exact system's, all over the band."""
+    s = on_axis(design.frequencies())
+    return circuit.response(s), design.system.at(s)
 
 
 def nearly_as_good(constrained: Design, free: Design) -> bool:

@@ -15,7 +15,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from fdigen.analog.network import Network
+from fdigen.analog.network import Network, on_axis
 from fdigen.analog.opamps import Stage
 from fdigen.analog.topologies import synthesise
 from fdigen.arrays import Complexes
@@ -45,7 +45,7 @@ def arrangements(model: Model, topology: str, band: tuple[float, float]) -> Iter
     """Ways to build the model with ideal op-amps, before levels are chosen. There may be none."""
     if np.iscomplexobj(model.poles):
         return
-    s = 1j * np.geomspace(*band, 120)
+    s = on_axis(np.geomspace(*band, 120))
 
     def network(impedance: Model) -> Network:
         found = synthesise(impedance, topology, band)

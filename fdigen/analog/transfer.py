@@ -8,10 +8,10 @@ import numpy as np
 from fdigen.analog import options as groups
 from fdigen.analog.ideal import ControlledSources
 from fdigen.analog.levels import levelled
-from fdigen.analog.network import Part
+from fdigen.analog.network import Part, on_axis
 from fdigen.analog.opamps import Amplifier, OpAmp, Stage
 from fdigen.analog.options import AnalogOptions
-from fdigen.analog.realisation import Realised, nearly_as_good
+from fdigen.analog.realisation import Realised, compared, nearly_as_good
 from fdigen.analog.stages import arrangements
 from fdigen.analog.topologies import DEFAULT_TOPOLOGY
 from fdigen.approx.design import Design, approximate
@@ -29,6 +29,7 @@ _MOST_PEAKING = 2.0
 # Shares of the tolerance that the op-amps may use.
 _COMFORTABLE, _MOST = 0.3, 0.8
 _LIGHT_DAMPING = 0.6
+_DRIFTS = "A stage integrates, so outside a closed loop its op-amp's offset drives it to a rail."
 
 
 class _NoStages(Exception):
@@ -42,6 +43,8 @@ def as_transfer(system: System, spec: Spec, options: AnalogOptions) -> Realised:
         return _with_opamps(design, options)
     except _NoStages as refusal:
         reason, way = refusal.args
+    if way and (flag := options.given("opamp_gain", "opamp_gbw")):
+        raise InputError(f"{reason}. To go on, {way}leave out {flag} to have an op-amp chosen")
     real_parts = (*groups.PREFERRED, *groups.MONTE_CARLO, *groups.OPAMP, "topology")
     if flag := options.given(*real_parts):
         raise InputError(
@@ -84,11 +87,10 @@ def _with_opamps(design: Design, options: AnalogOptions) -> Realised:
     system, spec, tolerance = design.system, design.spec, design.spec.tolerance
     for attempt in range(1, 4):
         amplifier, cost = _best_amplifier(design, options)
-        omega = design.frequencies()
-        delivered = Deviation.between(amplifier.response(1j * omega), system.response(omega))
+        delivered = Deviation.between(*compared(amplifier, design))
         if not tolerance or delivered.share_of(tolerance) <= MET:
-            note = f"Op-amps with {amplifier.opamp} account for up to {cost} of the error."
-            return Realised(design, amplifier, (note,))
+            notes = [f"Op-amps with {amplifier.opamp} account for up to {cost} of the error."]
+            return Realised(design, amplifier, (*notes, *[_DRIFTS] * (0 in design.poles)))
         if spec.n or cost.share_of(tolerance) > _MOST:
             break
         # The model gets what the op-amps leave of the tolerance.
@@ -117,9 +119,9 @@ def _best_amplifier(design: Design, options: AnalogOptions) -> tuple[Amplifier, 
         max(design.error.db, DEFAULT_TOLERANCE.db),
         max(design.error.degrees, DEFAULT_TOLERANCE.degrees),
     )
-    s = 1j * spec.grid(200)
+    s = on_axis(spec.grid(200))
     ideal, tried = design.at(s), []
-    beyond = 1j * np.geomspace(spec.band[0], 1e4 * spec.band[1], 400)
+    beyond = on_axis(np.geomspace(spec.band[0], 1e4 * spec.band[1], 400))
     for gbw in (options.opamp_gbw,) if options.opamp_gbw else BANDWIDTHS_HZ:
         for circuit in circuits:
             for gain in (options.opamp_gain,) if options.opamp_gain else GAINS:

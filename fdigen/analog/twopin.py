@@ -8,7 +8,7 @@ import numpy as np
 
 from fdigen.analog import network as net
 from fdigen.analog import options as groups
-from fdigen.analog.conditioning import MOST_DIGITS, digits_lost
+from fdigen.analog.conditioning import MOST_DIGITS, digits_lost, well_ordered
 from fdigen.analog.ideal import BufferedCells
 from fdigen.analog.network import Network
 from fdigen.analog.options import AnalogOptions
@@ -41,9 +41,9 @@ def from_circuit(circuit: Circuit, spec: Spec, options: AnalogOptions) -> Realis
         networks[name] = network
     cells = (model.order - (0 in model.poles) for model in models.values())
     system = impedance(circuit)
-    n = 0 if system.is_rational else sum(cells)
+    n = 0 if system.is_rational else spec.n or sum(cells)
     design = Design(assemble(circuit, models), system, spec, n, None)
-    whole = element_by_element(circuit, networks)
+    whole = well_ordered(element_by_element(circuit, networks), spec.band)
     return Realised(design, Passive(whole, "impedance", f"circuit {circuit}", spec.band[0]))
 
 

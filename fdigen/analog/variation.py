@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fdigen.analog.network import on_axis
 from fdigen.analog.realisation import Realisation
 from fdigen.approx.design import Design
 from fdigen.approx.sampling import frequencies
@@ -24,7 +25,7 @@ class Variation:
         for start in range(0, len(values), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             named = {part.name: values[rows, i, None] for i, part in enumerate(self.parts)}
-            ratio = self.circuit.response(1j * self.omega, named) * self._per_exact
+            ratio = self.circuit.response(on_axis(self.omega), named) * self._per_exact
             # Several times faster than the complex logarithm.
             found[rows].real = np.log(ratio.real**2 + ratio.imag**2) / 2
             found[rows].imag = np.arctan2(ratio.imag, ratio.real)

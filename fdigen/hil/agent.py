@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdigen.digital.interface import Interface
-from fdigen.errors import FdigenError, InputError
+from fdigen.errors import FdigenError
 from fdigen.hil.exchange import Exchange, Restarted
 from fdigen.hil.frames import PROTOCOL_VERSION, Greeting, Kind
 from fdigen.hil.links import Link
@@ -124,11 +124,6 @@ class Agent:
             problem = (
                 f"runs design {greeting.design_id:08x}, "
                 f"but report.json describes design {wanted.design_id:08x}"
-            )
-        elif wanted.type == "double" and greeting.double_bytes != 8:
-            raise InputError(
-                f"double has only {greeting.double_bytes} bytes on {self._name}; "
-                "build with --type float or --type q31"
             )
         elif (greeting.floating, greeting.sample_bytes) != (
             wanted.type != "q31",

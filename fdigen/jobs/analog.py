@@ -14,7 +14,7 @@ from fdigen.analog.network import KINDS
 from fdigen.analog.opamps import Amplifier
 from fdigen.analog.options import AnalogOptions
 from fdigen.analog.plan import AnalogPlan, plan_analog
-from fdigen.analog.realisation import ROLES
+from fdigen.analog.realisation import ROLES, compared
 from fdigen.approx.spec import log_error
 from fdigen.errors import FdigenError, MissingToolError
 from fdigen.results import Check, Section, Table
@@ -110,8 +110,7 @@ def _netlist_section(plan: AnalogPlan) -> Section:
     circuit, design = plan.circuit, plan.design
     counts = Counter(KINDS[part.kind] for part in circuit.parts())
     amounts = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items())
-    omega = design.frequencies()
-    error = log_error(circuit.response(1j * omega), design.system.response(omega))
+    error = log_error(*compared(circuit, design))
     rows = [[row[i] for i in _TABLE_COLUMNS] for row in bom.rows(circuit, plan.options)]
     opamp = {"opamp": vars(circuit.opamp)} if isinstance(circuit, Amplifier) else {}
     return Section(

@@ -1,7 +1,5 @@
 import json
 import os
-import subprocess
-import sys
 
 import pytest
 
@@ -56,11 +54,9 @@ def test_other_kinds_of_filter_pass(built, system, options, target):
     assert result["hil"]["smallest_visible_gain_error"] < 5e-4
 
 
-def test_the_command_prints_json_and_adds_to_the_report(built):
+def test_the_command_prints_json_and_adds_to_the_report(built, cli):
     folder = built()
-    command = [sys.executable, "-m", "fdigen", "hil", folder, "--target", "Cortex-M4", "--json"]
-    quick = ["--samples", "100", "--timeout", "60"]
-    done = subprocess.run([*command, *quick], capture_output=True, timeout=300)
+    done = cli("hil", folder, "--target", "Cortex-M4", "--json", "--samples", 100, "--timeout", 60)
     printed = json.loads(done.stdout)
     assert (done.returncode, printed["passed"], printed["emulated"]) == (0, True, True)
     stored = json.loads((folder / "report.json").read_text(encoding="utf-8"))

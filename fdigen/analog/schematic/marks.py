@@ -50,6 +50,20 @@ class Box:
         self.bottom = min(self.bottom, at.imag + other.bottom)
         return at + other.exit
 
+    def mirrored(self) -> Box:
+        """Left for right, so that it is entered where it was left."""
+        sides = {"left": "right", "right": "left"}
+        marks = [
+            Mark(
+                sides.get(m.kind, m.kind),
+                tuple(-(p - self.exit).conjugate() for p in m.points),
+                m.text,
+            )
+            for m in self.marks
+        ]
+        drop = self.exit.imag
+        return Box(self.exit.conjugate(), self.top - drop, self.bottom - drop, marks)
+
     def moved(self, by: complex) -> Iterator[Mark]:
         return (replace(mark, points=tuple(p + by for p in mark.points)) for mark in self.marks)
 

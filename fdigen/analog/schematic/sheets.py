@@ -69,7 +69,8 @@ def _stage(amplifier: Amplifier, number: int, tags: Iterator[str]) -> Box:
     share = before / (before + len(parts_of(stage.feedback)))
     left = min(max(share * WIDTH, 4.5), WIDTH - 4.5)
     arms = [network_box(network, left, tags) for _, network in stage.inputs]
-    x, taps = max(arm.width for arm in arms) + 0.6, []
+    x = max(arm.width for arm in arms) + 0.6
+    taps: list[complex] = []
     for (signal, _), arm in zip(stage.inputs, arms, strict=True):
         start = (box.bottom - arm.top) * 1j if taps else 0j
         box.pin(start, amplifier.node(signal), -1)
@@ -87,7 +88,7 @@ def _stage(amplifier: Amplifier, number: int, tags: Iterator[str]) -> Box:
     box.add("wire", plus, plus - 0.45)
     box.add("ground", plus - 0.45)
 
-    feedback = network_box(stage.feedback, WIDTH - x, tags)
+    feedback = network_box(stage.feedback, WIDTH - x, tags).mirrored()
     entry = summing + 0.2 + (0.8 - feedback.bottom) * 1j
     box.add("wire", summing, entry - 0.2, entry)
     end = box.place(feedback, entry)

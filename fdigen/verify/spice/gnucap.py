@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from fdigen import tools
+from fdigen.analog.conditioning import digits_lost
 from fdigen.analog.netlist import RIGS
+from fdigen.analog.network import on_axis
+from fdigen.analog.passive import Passive
 from fdigen.analog.plan import AnalogPlan
 from fdigen.resources import render
 from fdigen.results import Check
@@ -18,24 +21,32 @@ from fdigen.verify.spice.sweep import disagreement, in_band, mismatch_advice
 
 _AGREEMENT = 1e-5
 _WIDEST = 1e9
+_MOST_DIGITS = 9
 _POINTS = 100
 _TIMEOUT = 30.0
 
 
 def second_opinion(plan: AnalogPlan, library: bytes) -> tuple[list[Check], dict[str, str]]:
-    """A check and gnucap's version, if it is installed and can solve such a circuit.
-
-    It does not pivot, and stands a small resistor in for a voltage source. That costs it too many
-    digits over very wide bands, and with the sources in series that buffered cells have.
-    """
-    low, high = plan.design.spec.band
-    if plan.circuit.kind == "active" or high / low > _WIDEST or not shutil.which("gnucap"):
+    """A check and gnucap's version, if it is installed and can solve such a circuit."""
+    if not shutil.which("gnucap") or not _within_reach(plan):
         return [], {}
     trace, version = sweep(plan, library)
     omega, simulated = in_band(plan, trace)
-    error = disagreement(simulated, plan.expected(1j * omega))
+    error = disagreement(simulated, plan.expected(on_axis(omega)))
     advice = mismatch_advice(plan)
     return [Check("AC in gnucap", error, _AGREEMENT, "relative", advice)], {"gnucap": version}
+
+
+def _within_reach(plan: AnalogPlan) -> bool:
+    """gnucap does not pivot, and treats inductors and voltage sources as plain admittances.
+
+    That costs it too many digits over very wide bands, with a tiny inductor in series, and with
+    the sources in series that buffered cells have.
+    """
+    circuit, band = plan.circuit, plan.design.spec.band
+    if isinstance(circuit, Passive) and digits_lost(circuit.network, band, "RLC") > _MOST_DIGITS:
+        return False
+    return circuit.kind != "active" and band[1] / band[0] <= _WIDEST
 
 
 def sweep(plan: AnalogPlan, library: bytes) -> tuple[Trace, str]:
@@ -55,4 +66,4 @@ def sweep(plan: AnalogPlan, library: bytes) -> tuple[Trace, str]:
     rows = np.array(re.findall(rf"(?m)^{number} {number} {number}\s*$", done.stdout), dtype=float)
     hertz, real, imaginary = rows.reshape(-1, 3).T
     version = re.search(r"main version: (.*)", done.stdout)
-    return (hertz, real + 1j * imaginary), version[1].strip() if version else "unknown version"
+    return (hertz, real + on_axis(imaginary)), version[1].strip() if version else "unknown version"

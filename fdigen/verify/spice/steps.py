@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from fdigen.analog.netlist import RIGS
+from fdigen.analog.network import on_axis
 from fdigen.analog.plan import AnalogPlan
 from fdigen.approx.spec import log_error
 from fdigen.arrays import Reals
@@ -137,7 +138,8 @@ def _exact(system: System, t: Reals, rise: float) -> Reals:
 
 
 def _exact_limit(plan: AnalogPlan) -> float:
-    """Twice the error in the band, and a little for what the step holds outside it."""
-    omega = plan.design.frequencies()
-    error = log_error(plan.expected(1j * omega), plan.design.system.response(omega))
+    """Twice the error at those time scales, and a little for what the step holds beyond them."""
+    low, high = plan.design.spec.band
+    omega = np.geomspace(low * _CLEAR_OF_EDGES / 5, high / _CLEAR_OF_EDGES * 5, 300)
+    error = log_error(plan.expected(on_axis(omega)), plan.design.system.response(omega))
     return float(f"{2 * np.expm1(np.abs(error).max()) + 0.01:.2g}")

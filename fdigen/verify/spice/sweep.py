@@ -6,6 +6,7 @@ import numpy as np
 
 from fdigen import charts
 from fdigen.analog.netlist import RIGS
+from fdigen.analog.network import on_axis
 from fdigen.analog.plan import AnalogPlan
 from fdigen.approx.spec import Deviation
 from fdigen.arrays import Complexes, Reals
@@ -55,7 +56,7 @@ def judged(plan: AnalogPlan, trace: Trace | None) -> tuple[list[Check], list[Plo
     exact, model = design.system.response(omega), design.response(omega)
     agreement = Check(
         f"AC vs {plan.reference_name}",
-        disagreement(simulated, plan.expected(1j * omega)),
+        disagreement(simulated, plan.expected(on_axis(omega))),
         AGREEMENT,
         "relative",
         mismatch_advice(plan),

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdigen import charts
 from fdigen.analog.montecarlo import SHARE_INSIDE, MonteCarlo, percents
-from fdigen.analog.network import KINDS
+from fdigen.analog.network import KINDS, on_axis
 from fdigen.analog.notation import value_text
 from fdigen.analog.plan import AnalogPlan
 from fdigen.results import Check, Curve, Plot, Section, Table
@@ -21,7 +21,7 @@ def sample_check(plan: AnalogPlan, run: MonteCarlo, traces: Sequence[Trace | Non
     errors = []
     for board, trace in zip(run.sample, traces, strict=True):
         omega, simulated = sweep.in_band(plan, trace)
-        errors.append(sweep.disagreement(simulated, board.response(1j * omega)))
+        errors.append(sweep.disagreement(simulated, board.response(on_axis(omega))))
     advice = "ngspice disagrees with the Monte Carlo; do not rely on the yield. Narrow --band."
     name = f"{len(errors)} trials vs ngspice"
     return Check(name, float(np.max(errors)), sweep.AGREEMENT, "relative", advice)
@@ -63,7 +63,7 @@ def section(plan: AnalogPlan, run: MonteCarlo, checks: Sequence[Check], unverifi
 
 
 def _envelopes(plan: AnalogPlan, run: MonteCarlo) -> list[Plot]:
-    nominal = {"nominal": plan.circuit.response(1j * run.omega)}
+    nominal = {"nominal": plan.circuit.response(on_axis(run.omega))}
     exact = plan.design.system.response(run.omega)
     plots = charts.errors(run.omega, nominal, exact, run.tolerance.db, run.tolerance.degrees)
     return [
