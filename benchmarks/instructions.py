@@ -1,4 +1,4 @@
-"""Instructions per sample on the emulated targets, beside CMSIS-DSP. See docs/instructions.md."""
+"""Instructions per sample on the emulated targets, beside CMSIS-DSP. See docs/benchmarks.md."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
