@@ -123,12 +123,12 @@ class CircuitFit:
     def _refined(
         self, sums: Sequence[FosterSum], enough: float = 0.0, hopeless: float = math.inf
     ) -> Sequence[FosterSum]:
-        refined = minimax(self._objective, sums, enough, hopeless)
-        pairs = zip(self.fits, sums, refined, strict=True)
-        drifted = any(
-            fit.harm(new) > max(_MOST_DRIFT, 2 * fit.harm(old)) for fit, old, new in pairs
-        )
-        return sums if drifted else refined
+        most = [max(_MOST_DRIFT, 2 * f.harm(each)) for f, each in zip(self.fits, sums, strict=True)]
+
+        def faithful(trial: Sequence[FosterSum]) -> bool:
+            return all(f.harm(t) <= m for f, t, m in zip(self.fits, trial, most, strict=True))
+
+        return minimax(self._objective, sums, faithful, enough, hopeless)
 
     def _whole(self, sums: Sequence[Complexes]) -> tuple[Complexes, Sequence[Complexes]]:
         fitted = {fit.name: fit.factor * value for fit, value in zip(self.fits, sums, strict=True)}

@@ -104,6 +104,7 @@ def least_squares(objective: Objective, sums: Sequence[FosterSum]) -> Sequence[F
 def minimax(
     objective: Objective,
     sums: Sequence[FosterSum],
+    admissible: Callable[[Sequence[FosterSum]], bool],
     enough: float = 0.0,
     hopeless: float = math.inf,
 ) -> Sequence[FosterSum]:
@@ -115,7 +116,7 @@ def minimax(
             break
         settled = descent.step() > 0.95
         size = np.abs(descent.errors)
-        if size.max() < least:
+        if size.max() < least and admissible(descent.sums):
             last_gain = count if size.max() < 0.998 * least else last_gain
             best, least = descent.sums, size.max()
         if settled and least:

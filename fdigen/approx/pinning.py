@@ -60,7 +60,8 @@ def pinned_fit(
             if not attempt(family, count).rough.strained:
                 break
     queue.sort(key=lambda choice: attempt(*choice).promise)
-    best, least, done = attempt(*queue[0]).rough.model * attempt(*queue[0]).pins, math.inf, set()
+    best, least = attempt(*queue[0]).rough.model * attempt(*queue[0]).pins, math.inf
+    done: set[tuple[object, int]] = set()
     while queue and len(done) < _MOST_REFINED:
         family, count = queue.pop(0)
         tried = attempt(family, count)

@@ -91,11 +91,12 @@ def test_a_battery_does_not_leak():
 
 def test_n_is_for_each_fractional_element_and_more_is_better():
     errors = []
-    for n in (3, 6, 12):
+    for n in (3, 5, 6, 12):
         models, error = designed(BATTERY, Spec(BATTERY_BAND, n=n))
         assert [np.count_nonzero(model.poles) for model in models.values()] == [0, 0, n, n]
         errors.append(error.db)
-    assert errors[0] > 5 * errors[1] > 25 * errors[2]
+    assert errors == sorted(errors, reverse=True)
+    assert errors[0] > 5 * errors[2] > 25 * errors[3]
 
 
 def test_the_same_input_gives_the_same_models():
