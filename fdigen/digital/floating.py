@@ -20,7 +20,11 @@ from fdigen.digital.options import COptions
 from fdigen.digital.rounding import Care, care_for
 from fdigen.digital.structure import Branch, Cell, Stage
 
-_SPLIT_STATES_A_FOLD = 16
+# A fold costs a processor that runs ahead far more than its few instructions, so most steps have
+# none. The longer a state waits for its turn, the coarser its increments are rounded.
+_STEPS_A_FOLD = 5
+_LONGEST_WAIT = 64
+_CELLS_FOR_TWO_SUMS = 12
 
 
 def floating_listing(
@@ -109,15 +113,22 @@ class _Writer:
         if any(cell.kind == "high-pass" and not care.split for cell, care in pairs):
             opening += self._change(stage, branch, source, change)
         self.listing.step.append(Block(stage_caption(branch, stage), opening))
-        signal = source
-        for cell, care in pairs:
+        signal, other = source, f"{total}_odd"
+        two_sums = len(pairs) >= _CELLS_FOR_TWO_SUMS
+        for index, (cell, care) in enumerate(pairs):
             feed = signal if cell.chained else source
-            signal, reads, updates = self._cell(cell, care, stage, branch, feed, change, total)
+            add = f"{other if two_sums and index % 2 else total} +="
+            if two_sums and index == 1:
+                add = f"{self.type} {other} ="
+            signal, reads, updates = self._cell(cell, care, stage, branch, feed, change, add)
             if cell.memory and self.options.limits and self.options.anti_windup:
                 held += updates
             else:
                 reads += updates
             self.listing.step.append(Block(caption(cell, self.interface.dt), reads))
+        if two_sums:
+            reason = "Two sums, so that no addition waits for the one before it"
+            self.listing.step.append(Block(reason, [f"{total} += {other};"]))
         return total
 
     def _change(self, stage: Stage, branch: Branch, source: str, change: str) -> list[str]:
@@ -139,11 +150,11 @@ class _Writer:
         branch: Branch,
         source: str,
         change: str,
-        total: str,
+        add: str,
     ) -> tuple[str, list[str], list[str]]:
-        """The name of its signal, the lines that add it to `total`, and those that advance it."""
+        """The name of its signal, the lines that `add` it to the output, and its updates."""
         if cell.is_difference:
-            return change, [f"{total} += {self._sum((cell.weight, change))};"], []
+            return change, [f"{add} {self._sum((cell.weight, change))};"], []
         self.cells += 1
         slot, high_pass = self._slot(care.split), cell.kind == "high-pass"
         signal = f"{'h' if high_pass else 'x'}{self.cells}"
@@ -175,7 +186,7 @@ class _Writer:
             updates.append(f"{slot.main} = {self._sum((1 - cell.rate, signal))};")
         else:
             updates.append(f"{slot.main} = {self._sum((1, signal), (-cell.rate, gap))};")
-        return signal, [*reads, f"{total} += {self._sum(*terms)};"], updates
+        return signal, [*reads, f"{add} {self._sum(*terms)};"], updates
 
     def _sum_of_terms(self, branches: Sequence[Branch], outputs: Sequence[str]) -> None:
         listing, lines = self.listing, [f"{self.type} y = state->offset;"]
@@ -208,7 +219,10 @@ class _Writer:
         listing.step.append(Block("The terms, with their gains", lines))
 
     def _folds(self) -> list[str]:
-        return [f"{self.name}_fold(state);"] * -(-self.slots[True] // _SPLIT_STATES_A_FOLD)
+        split = self.slots[True]
+        calls = -(-split // _LONGEST_WAIT)
+        self.listing.turns = min(split * _STEPS_A_FOLD, _LONGEST_WAIT * calls)
+        return [f"{self.name}_fold(state);"] * calls
 
     def _members(self) -> list[Member]:
         plain, split = self.slots[False], self.slots[True]
@@ -222,7 +236,7 @@ class _Writer:
         if self.listing.uses("state->last_input"):
             members.append(Member(self.type, "last_input", "", kept_by_preset=True))
         if split > 1:
-            members.append(Member("uint_fast16_t", "turn", "the slow state to fold next"))
+            members.append(Member("uint_fast16_t", "turn", "the slow state to fold next, if any"))
         return members
 
     def _preset(self, target: str, start: tuple[float, float], branch: Branch) -> None:

@@ -32,6 +32,8 @@ class Listing:
     step: list[Block] = field(default_factory=list)
     preset: list[str] = field(default_factory=list)
     set_gains: list[str] = field(default_factory=list)
+    turns: int = 0
+    """The calls of the fold in one round of the slow states."""
 
     def uses(self, text: str) -> bool:
         lines = (*(line for b in self.step for line in b.lines), *self.preset, *self.set_gains)

@@ -251,7 +251,9 @@ def _rounding_plot(measured: _Measured, interface: Interface) -> Plot:
 
 def _notes(design: Design, interface: Interface) -> list[str]:
     notes = []
-    if design.spec.method == "minimax" and design.n:
+    omega = design.frequencies()
+    unsampled = Deviation.between(design.response(omega), design.system.response(omega))
+    if design.spec.method == "minimax" and unsampled.db > 1.2 * design.error.db:
         notes.append("The model is fitted so that approximation and discretisation errors cancel.")
     notes += _roll_off_notes(design, interface)
     if interface.type == "q31":

@@ -51,10 +51,13 @@ class Filter:
         samples = np.ascontiguousarray(self._interface.encode(values))
         if samples.ndim != 1:
             raise InputError("process takes a one-dimensional signal")
+        return self._interface.decode(self._process_samples(samples))
+
+    def _process_samples(self, samples: np.ndarray) -> np.ndarray:
         outputs = np.empty_like(samples)
         buffers = (self._ffi.from_buffer(array) for array in (samples, outputs))
         self._call("process", *buffers, len(samples))
-        return self._interface.decode(outputs)
+        return outputs
 
     def preset(self, input: float, output: float) -> None:
         """Call `NAME_preset`."""
