@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fdigen import choices, units
+from fdigen.analog.topologies import TOPOLOGIES
 from fdigen.errors import InputError
 
 ROLES = ("impedance", "admittance", "transfer")
-TOPOLOGY_NAMES = ("foster1", "foster2", "cauer1", "cauer2")
 SERIES_NAMES = ("E6", "E12", "E24", "E48", "E96", "E192")
 SIMULATORS = ("pyspice", "ngspice")
 MOST_TRIALS = 100_000
@@ -61,7 +61,7 @@ class AnalogOptions:
     ) -> None:
         values = {
             "as_": _choice(as_, ROLES, "--as"),
-            "topology": _choice(topology, TOPOLOGY_NAMES, "--topology"),
+            "topology": _choice(topology, tuple(TOPOLOGIES), "--topology"),
             "resistors": _choice(resistors, SERIES_NAMES, "--resistors"),
             "capacitors": _choice(capacitors, SERIES_NAMES, "--capacitors"),
             "simulator": _choice(simulator, SIMULATORS, "--simulator"),

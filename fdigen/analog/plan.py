@@ -70,7 +70,7 @@ class AnalogPlan:
 
     @property
     def binding_tolerance(self) -> Deviation | None:
-        """Catalogue parts are held to a tolerance only if the user stated it."""
+        """Catalogue parts aim at the default tolerance, but fail only one that was stated."""
         spec = self.design.spec
         return None if spec.tolerance_is_default and self.has_preferred_values else spec.tolerance
 
@@ -113,21 +113,21 @@ def _refuse_idle_options(circuit: Realisation, options: AnalogOptions) -> None:
 
 
 def _from_catalogue(first: Realised, source: System | Circuit, options: AnalogOptions) -> Realised:
-    """Where catalogue parts miss a stated tolerance and n is free, a closer model may meet it."""
+    """Where catalogue parts miss the tolerance and n is free, a closer model may meet it."""
     system, spec = first.design.system, first.design.spec
-    stated = None if spec.tolerance_is_default else spec.tolerance
+    wanted = spec.tolerance
 
     def bought(found: Realised) -> tuple[float, Realised]:
         design = Design(found.design, system, spec, found.design.n, None)
         circuit = with_preferred_values(found.circuit, design, options)
         error = Deviation.between(*compared(circuit, design))
-        return error.share_of(stated) if stated else 0.0, Realised(design, circuit, found.notes)
+        return error.share_of(wanted) if wanted else 0.0, Realised(design, circuit, found.notes)
 
     tried = [bought(first)]
-    for share in _CLOSER_MODELS if stated and not spec.n else ():
-        if tried[-1][0] <= MET or not stated:
+    for share in _CLOSER_MODELS if wanted and not spec.n else ():
+        if tried[-1][0] <= MET or not wanted:
             break
-        closer = replace(spec, tolerance=Deviation(stated.db * share, stated.degrees * share))
+        closer = replace(spec, tolerance=Deviation(wanted.db * share, wanted.degrees * share))
         try:
             found = _realised(source, closer, options)
         except InputError:
@@ -137,7 +137,14 @@ def _from_catalogue(first: Realised, source: System | Circuit, options: AnalogOp
     # More parts have to earn their place.
     least = min(share for share, _ in tried)
     enough = MET if least <= MET else 1.1 * least
-    return next(found for share, found in tried if share <= enough)
+    share, found = next(pair for pair in tried if pair[0] <= enough)
+    if share > 1 and spec.tolerance_is_default:
+        note = (
+            f"The catalogue values miss the default tolerance of {wanted}. "
+            f"For less error, use a finer series{' or --pairs' * (not options.pairs)}."
+        )
+        found = replace(found, notes=(*found.notes, note))
+    return found
 
 
 def _realised(source: System | Circuit, spec: Spec, options: AnalogOptions) -> Realised:

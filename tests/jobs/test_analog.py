@@ -44,8 +44,8 @@ def test_the_papers_designs_pass_in_both_engines(tmp_path, system, k, simulator)
     (section,) = verified(plan, tmp_path / "my café")
     measured = {check.name: check.measured for check in section.checks}
     assert section.status == "passed" and section.facts["simulator"] == simulator
-    assert measured["AC vs model"] < 1e-6 and measured["step vs model"] < 1e-4
-    assert measured["step vs exact"] < 0.01
+    assert measured["AC against model"] < 1e-6 and measured["step against model"] < 1e-4
+    assert measured["step against exact"] < 0.01
 
 
 @pytest.mark.parametrize(
@@ -91,12 +91,15 @@ def test_the_step_follows_the_closed_form(tmp_path):
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        (scaled("R4", 1.0001), {"AC vs model", "AC in gnucap"}),
-        (scaled("C5", 1.5), {"AC vs exact, phase", "step vs model", "step vs exact"}),
+        (scaled("R4", 1.0001), {"AC against model", "AC in gnucap"}),
+        (
+            scaled("C5", 1.5),
+            {"AC against exact, phase", "step against model", "step against exact"},
+        ),
         (lambda text: re.sub(r"Rleak.*\n", "", text), {"simulator warnings"}),
         (
             lambda text: text.replace(".subckt part", ".subckt other"),
-            {"AC vs model", "step vs model"},
+            {"AC against model", "step against model"},
         ),
         (
             lambda text: text.replace(".include part.lib", ".include lost.lib"),
@@ -113,15 +116,16 @@ def test_preferred_values_fail_only_a_stated_tolerance(tmp_path):
     coarse = {"resistors": "E6", "capacitors": "E6", "trials": 10}
     by_default = verified(planned(system, band, **coarse), tmp_path / "a")
     assert by_default[0].checks[1].measured > 0.1 and failed(by_default) == set()
+    assert "miss the default tolerance" in by_default[0].notes[0]
     stated = verified(planned(system, CAPACITOR | {"tol_db": 0.13}, **coarse), tmp_path / "b")
-    assert failed(stated) == {"AC vs exact, magnitude"}
+    assert failed(stated) == {"AC against exact, magnitude"}
     assert "--pairs" in stated[0].checks[1].advice
 
 
 def test_a_sample_of_the_trials_is_checked(tmp_path):
     plan = planned("1/(1e-5 s^0.5)", CAPACITOR, pairs=True, **SERIES)
     _, parts = verified(plan, tmp_path)
-    assert parts.status == "passed" and parts.checks[-1].name == "5 trials vs ngspice"
+    assert parts.status == "passed" and parts.checks[-1].name == "5 trials against ngspice"
     assert [curve.upper is not None for curve in parts.plots[0].curves] == [True, True, False]
 
     run = analog.monte_carlo(plan.circuit, plan.design, replace(plan.options, trials=10))
@@ -141,7 +145,7 @@ def test_describing_runs_nothing(monkeypatch):
     sections = analog.describe_analog(planned("s^-0.5", trials=10), "asked not to")
     assert [(s.key, s.status) for s in sections] == [
         ("spice", "unverified"),
-        ("parts", "unverified"),
+        ("monte_carlo", "unverified"),
     ]
     assert "<svg" in sections[0].drawings["Schematic"]
 

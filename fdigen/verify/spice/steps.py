@@ -100,12 +100,12 @@ def judged(
         return float((np.abs(simulated - reference) / scale)[kept].max())
 
     advice = mismatch_advice(plan)
-    name = f"step vs {plan.reference_name}"
+    name = f"step against {plan.reference_name}"
     checks = [Check(name, error(expected, t > 0), AGREEMENT, "relative", advice)]
     valid = (t >= _CLEAR_OF_EDGES / high) & (t <= 1 / (_CLEAR_OF_EDGES * low))
     if valid.any() and not system.is_rational:
         limit = _exact_limit(plan) if system.monomial else None
-        checks.append(Check("step vs exact", error(exact, valid), limit, "relative", advice))
+        checks.append(Check("step against exact", error(exact, valid), limit, "relative", advice))
     curves = [Curve("exact", t, exact), Curve(plan.reference_name, t, expected)]
     curves.append(Curve("ngspice", t, simulated))
     log_y = bool(np.all(np.array([exact, expected]) > 1e-4 * scale))

@@ -55,7 +55,7 @@ def judged(plan: AnalogPlan, trace: Trace | None) -> tuple[list[Check], list[Plo
     design, (omega, simulated) = plan.design, in_band(plan, trace)
     exact, model = design.system.response(omega), design.response(omega)
     agreement = Check(
-        f"AC vs {plan.reference_name}",
+        f"AC against {plan.reference_name}",
         disagreement(simulated, plan.expected(on_axis(omega))),
         AGREEMENT,
         "relative",
@@ -70,7 +70,7 @@ def judged(plan: AnalogPlan, trace: Trace | None) -> tuple[list[Check], list[Plo
     curves = {"model": model, "ngspice": simulated}
     limits = (allowed.db, allowed.degrees) if allowed else (None, None)
     return (
-        [agreement, *error.checks("AC vs exact", allowed, _tolerance_advice(plan))],
+        [agreement, *error.checks("AC against exact", allowed, _tolerance_advice(plan))],
         charts.bode(omega, {"exact": exact} | curves)
         + charts.errors(omega, curves, exact, *limits),
     )

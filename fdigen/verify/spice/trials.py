@@ -15,6 +15,7 @@ from fdigen.verify.spice import sweep
 from fdigen.verify.spice.engines import Trace
 
 _LISTED = 8
+_NO_TOLERANCE = "Give --tol-db and --tol-deg to hold the parts to them, and for the yield at them."
 
 
 def sample_check(plan: AnalogPlan, run: MonteCarlo, traces: Sequence[Trace | None]) -> Check:
@@ -23,7 +24,7 @@ def sample_check(plan: AnalogPlan, run: MonteCarlo, traces: Sequence[Trace | Non
         omega, simulated = sweep.in_band(plan, trace)
         errors.append(sweep.disagreement(simulated, board.response(on_axis(omega))))
     advice = "ngspice disagrees with the Monte Carlo; do not rely on the yield. Narrow --band."
-    name = f"{len(errors)} trials vs ngspice"
+    name = f"{len(errors)} trials against ngspice"
     return Check(name, float(np.max(errors)), sweep.AGREEMENT, "relative", advice)
 
 
@@ -37,7 +38,7 @@ def section(plan: AnalogPlan, run: MonteCarlo, checks: Sequence[Check], unverifi
         for x in listed
     ]
     return Section(
-        "parts",
+        "monte_carlo",
         "Monte Carlo",
         f"{run.trials:,} boards with "
         + " and ".join(f"{value:g}% {KINDS[kind]}s" for kind, value in spreads.items()),
@@ -54,7 +55,8 @@ def section(plan: AnalogPlan, run: MonteCarlo, checks: Sequence[Check], unverifi
         },
         notes=[
             f"{SHARE_INSIDE}% of the boards are within {run.typical}. "
-            f"The parts that matter most: {', '.join(x.part for x in listed[:3])}."
+            f"The parts that matter most: {', '.join(x.part for x in listed[:3])}.",
+            *([] if plan.binding_tolerance else [_NO_TOLERANCE]),
         ],
         tables=[Table("What each part's tolerance can do", ("Part", "Value", "dB", "deg"), rows)],
         plots=_envelopes(plan, run),
