@@ -16,6 +16,7 @@ BUILD_PACKAGES = g++ $(shell $(PYTHON) -c \
 	|| echo python3-dev)
 SUDO = $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 APT = $(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120
+BENCHMARKS := $(filter-out %_peer.py,$(wildcard benchmarks/*.py))
 
 define install_missing
 	@if command -v apt-get >/dev/null; then \
@@ -46,7 +47,7 @@ lint: test-setup
 	$(BIN)/lint-imports --no-logo
 
 benchmarks: test-setup
-	@set -e; for script in benchmarks/[a-z]*.py; do echo "== $$script"; $(BIN)/python $$script; done
+	@set -e; for script in $(BENCHMARKS); do echo "== $$script"; $(BIN)/python $$script; done
 
 # apt and pip run side by side.
 test-setup:
