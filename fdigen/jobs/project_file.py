@@ -20,6 +20,8 @@ _OPTIONS = {o.name.rstrip("_"): o for o in options_of("build") if o.name != "che
 _SYSTEM_KEYS = (*_OPTIONS, "system", "make")
 _TOP_KEYS = (*_SYSTEM_KEYS, "format", "output", "systems")
 _ONE_OF = ("system", "circuit")
+# Text pasted from a web page has spaces that TOML does not know. Between quotes they are kept.
+_TEXT_OR_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u2009\u202f]""")
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def _decoded(text: str) -> dict[str, Any]:
     if re.search(rf"^[\s\[]{{0,20}}(?:[^.=#\n]{{1,80}}\.){{{_MOST_DOTS}}}[^=\n]*[=\]]", text, re.M):
         raise InputError(f"a key is nested deeper than the limit of {_MOST_DOTS}")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_TEXT_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text))
     except RecursionError:
         raise InputError("its lists or tables are nested far too deeply") from None
     except ValueError as error:

@@ -51,6 +51,7 @@ def test_the_file_that_init_writes_builds_with_or_without_its_options(tmp_path):
         (ONE, "utf-8-sig"),
         (ONE.replace("\n", "\r\n"), "utf-16"),
         (ONE, "cp1252"),
+        (ONE.replace(" = ", "\u00a0=\u00a0"), "utf-8"),
         (ONE.replace("µ", "μ").replace("band", "Band").replace('"c"', '"C"'), "utf-8"),
     ],
 )

@@ -40,6 +40,8 @@ def model_notes(path: str | Path) -> list[str]:
 
 def _fields(path: str | Path) -> dict[str, Any]:
     text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path} is empty; save the model again with impedance.py")
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
