@@ -27,7 +27,7 @@ def relocated(roots: Complexes, coefficients: Reals) -> Complexes:
     matrix[upper, upper + 1], matrix[upper + 1, upper] = roots.imag[upper], -roots.imag[upper]
     drive[upper], drive[upper + 1] = 2, 0
     # With the largest entries first, the small eigenvalues of a graded matrix come out well.
-    found = np.linalg.eigvals((matrix - np.outer(drive, coefficients))[::-1, ::-1]) + 0j
+    found = np.linalg.eigvals((matrix - np.outer(drive, coefficients))[::-1, ::-1]).astype(complex)
     residues = coefficients.astype(complex)
     residues[upper] += 1j * coefficients[upper + 1]
     residues[upper + 1] = residues[upper].conj()

@@ -28,7 +28,8 @@ class Expansion:
 
 def envelope(model: Model | Stage, angles: Reals) -> Reals:
     """The magnitude with narrow notches filled in, since nothing is exact at the bottom of one."""
-    return np.max([np.abs(model.at(np.expm1(1j * angles * k))) for k in (0.8, 1, 1.25)], axis=0)
+    sizes = np.abs([model.at(np.expm1(1j * angles * k)) for k in (0.8, 1, 1.25)])
+    return sizes.max(axis=0)
 
 
 def expand(model: Model, angles: Reals) -> Expansion:
@@ -97,7 +98,8 @@ def _second_order(pole: complex, residue: complex, high_pass: bool) -> Cell:
 
 def _terms(chains: list[list[Cell]], q: Complexes) -> tuple[Complexes, Reals]:
     terms = [Stage(0.0, tuple(chain)).terms(q) for chain in chains]
-    values, sizes = (np.array([term[part].sum(axis=0) for term in terms]) for part in (0, 1))
+    values = np.array([values.sum(axis=0) for values, _ in terms])
+    sizes = np.array([sizes.sum(axis=0) for _, sizes in terms])
     return values, sizes
 
 

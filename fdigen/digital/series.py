@@ -55,7 +55,8 @@ def stages_of(model: Model, angles: Reals, tolerated: float) -> tuple[Stage, ...
 
 
 def _cancellation(split: _Split, angles: Reals) -> Reals:
-    return np.max([expand(m, angles).cancellation for m in (split.rest, *split.factors)], axis=0)
+    parts = (split.rest, *split.factors)
+    return np.array([expand(part, angles).cancellation for part in parts]).max(axis=0)
 
 
 def _without_repeated_pairs(split: _Split, angles: Reals) -> _Split:

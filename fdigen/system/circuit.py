@@ -92,7 +92,7 @@ def combined(
     parts = [combined(part, values) for part in circuit.parts]
     in_series = isinstance(circuit, Series)
     added = np.array([value if in_series else 1 / value for value, _ in parts])
-    total = added.sum(axis=0)
+    total: np.ndarray = added.sum(axis=0)
     sensitivities = {
         name: share * inner
         for share, (_, inside) in zip(added / total, parts, strict=True)

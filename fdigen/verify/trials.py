@@ -95,7 +95,8 @@ def run_trial(
                 ]
             if stride:
                 picked = np.arange(-start % stride, count, stride)
-                phasor += difference[picked] @ np.exp(-1j * angle * (start + picked)) * stride
+                turns = np.exp(-1j * angle * (start + picked))
+                phasor += complex(difference[picked] @ turns) * stride
             peak = max(peak, float(np.abs(expected).max()))
             worst = float(np.maximum(worst, errors.max()))
             advance(count)
