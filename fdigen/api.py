@@ -120,13 +120,10 @@ def load_c(folder: str | Path) -> Filter:
 def pyspice_subcircuit(system: Source = None, **options: Any) -> Any:
     """The network that `spice` would write, as a PySpice `SubCircuit`. It is not verified."""
     from fdigen.jobs import analog, names, project, request
-    from fdigen.jobs.options import of_group
 
     source, given = project.single_system("spice", system, checked("spice", options))
     asked, name = request.read_request(source, given), names.checked_name(given.get("name"))
-    chosen = analog.AnalogOptions(**of_group("Netlist", given))
-    plan = analog.plan_analog(name, asked.circuit or asked.system, asked.spec, chosen)
-    return analog.pyspice_subcircuit(plan)
+    return analog.pyspice_subcircuit(analog.plan_netlist(name, asked, given))
 
 
 def step_response(system: Source, times: ArrayLike) -> Reals:

@@ -43,21 +43,21 @@ class Tool:
         return path
 
 
-_MSYS2 = "pacman -S mingw-w64-ucrt-x86_64-"
+MSYS2 = "pacman -S mingw-w64-ucrt-x86_64-"
 
 HOST_COMPILER = Tool(
     "cc",
     "verifying C",
     "sudo apt install gcc libc6-dev",
     "xcode-select --install",
-    f"{_MSYS2}gcc",
+    f"{MSYS2}gcc",
 )
 NGSPICE = Tool(
     "ngspice",
     "verifying netlists",
     "sudo apt install ngspice libngspice0-dev",
     "brew install ngspice",
-    f"{_MSYS2}ngspice",
+    f"{MSYS2}ngspice",
 )
 
 

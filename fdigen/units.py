@@ -41,6 +41,16 @@ def whole_number(value: object, what: str) -> int:
     return int(found)
 
 
+def count(value: object, what: str, least: int, most: int) -> int | None:
+    """A whole number within bounds; None for one that was left out."""
+    if value is None:
+        return None
+    found = whole_number(value, what)
+    if not least <= found <= most:
+        raise InputError(f"{what} must be from {least:,} to {most:,}, not {value}")
+    return found
+
+
 def _quantity(
     value: object, what: str, units: Mapping[str, float], examples: str, mega: bool = True
 ) -> float:

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdigen.analog import network as net
-from fdigen.analog.network import Ladder, Network, Parallel, Part, Series, on_axis
+from fdigen.analog.network import Ladder, Network, Parallel, Part, Series
+from fdigen.approx.sampling import on_axis
 from fdigen.arrays import Complexes, Reals
 
 HARMLESS_DIGITS = 7.0

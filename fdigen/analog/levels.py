@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from fdigen.analog import network as net
-from fdigen.analog.network import on_axis
 from fdigen.analog.opamps import Amplifier, Stage
+from fdigen.approx.sampling import on_axis
 from fdigen.arrays import Complexes
 
 _USUAL_OHMS = 1e4

@@ -7,9 +7,6 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from fdigen.arrays import Complexes, Reals
 
 Values = Mapping[str, Reals]
@@ -107,11 +104,6 @@ def scaled(network: Network, factor: float) -> Network:
     return with_parts(
         network, lambda p: replace(p, value=p.value / factor if p.kind == "C" else p.value * factor)
     )
-
-
-def on_axis(omega: ArrayLike) -> Complexes:
-    """The values of s for frequencies in rad/s."""
-    return np.asarray(1j * np.asarray(omega), dtype=complex)
 
 
 def impedance(network: Network, s: Complexes, values: Values | None = None) -> Complexes:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fdigen import choices, units
+from fdigen.analog.realisation import ROLES
 from fdigen.analog.topologies import TOPOLOGIES
 from fdigen.errors import InputError
 
-ROLES = ("impedance", "admittance", "transfer")
 SERIES_NAMES = ("E6", "E12", "E24", "E48", "E96", "E192")
 SIMULATORS = ("pyspice", "ngspice")
 MOST_TRIALS = 100_000
@@ -60,14 +60,14 @@ class AnalogOptions:
         opamp_gbw: Raw = None,
     ) -> None:
         values = {
-            "as_": _choice(as_, ROLES, "--as"),
+            "as_": _choice(as_, tuple(ROLES), "--as"),
             "topology": _choice(topology, tuple(TOPOLOGIES), "--topology"),
             "resistors": _choice(resistors, SERIES_NAMES, "--resistors"),
             "capacitors": _choice(capacitors, SERIES_NAMES, "--capacitors"),
             "simulator": _choice(simulator, SIMULATORS, "--simulator"),
             "pairs": choices.switch(pairs, "--pairs", False),
-            "trials": _whole(trials, "--trials", 10, MOST_TRIALS),
-            "seed": _whole(seed, "--seed", 0, 2**32 - 1),
+            "trials": units.count(trials, "--trials", 10, MOST_TRIALS),
+            "seed": units.count(seed, "--seed", 0, 2**32 - 1),
             "resistor_tolerance": _percent(resistor_tolerance, "--resistor-tolerance"),
             "capacitor_tolerance": _percent(capacitor_tolerance, "--capacitor-tolerance"),
             "impedance_level": _quantity(impedance_level, "ohm", "--impedance-level", 1, 1e9),
@@ -93,15 +93,6 @@ def _choice(given: object, known: Sequence[str], flag: str) -> str | None:
     text = re.sub(r"[\s_-]", "", str(given)[:40].lower())
     text = re.sub(r"(?<=er)i{1,2}$", lambda roman: str(len(roman[0])), text)  # Foster II
     return choices.choice(text, known, flag, "")
-
-
-def _whole(given: object, flag: str, least: int, most: int) -> int | None:
-    if given is None:
-        return None
-    value = units.whole_number(given, flag)
-    if not least <= value <= most:
-        raise InputError(f"{flag} must be from {least:,} to {most:,}, not {given}")
-    return value
 
 
 def _quantity(given: object, unit: str, flag: str, least: float, most: float) -> float | None:

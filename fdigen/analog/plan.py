@@ -79,8 +79,6 @@ def plan_analog(
     name: str, source: System | Circuit, spec: Spec, options: AnalogOptions
 ) -> AnalogPlan:
     """Runs no outside tool. Raises InputError for what cannot be realised as asked."""
-    if name.lower() == "gnd":
-        raise InputError(f"SPICE reads {name} as the ground node; choose another --name")
     found = _realised(source, spec, options)
     _refuse_idle_options(found.circuit, options)
     if options.given(*groups.PREFERRED):
@@ -127,7 +125,7 @@ def _from_catalogue(first: Realised, source: System | Circuit, options: AnalogOp
     for share in _CLOSER_MODELS if wanted and not spec.n else ():
         if tried[-1][0] <= MET or not wanted:
             break
-        closer = replace(spec, tolerance=Deviation(wanted.db * share, wanted.degrees * share))
+        closer = replace(spec, tolerance=wanted.times(share))
         try:
             found = _realised(source, closer, options)
         except InputError:

@@ -19,7 +19,6 @@ from fdigen.analog.options import AnalogOptions
 from fdigen.analog.realisation import Realisation
 from fdigen.analog.variation import Variation
 from fdigen.approx.design import Design
-from fdigen.approx.spec import DB_PER_NEPER
 from fdigen.arrays import Complexes, Reals
 
 # How hard each round holds the values near its start, in units of the present error.
@@ -64,7 +63,7 @@ class _Search:
         tolerance = None if design.spec.tolerance_is_default else design.spec.tolerance
         self._box = None
         if tolerance:
-            box = np.array([tolerance.db / DB_PER_NEPER, math.radians(tolerance.degrees)])
+            box = tolerance.nepers_and_radians
             # Where only one of the two binds, the other still counts a little.
             self._box = np.minimum(box / box.min(), 30)
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from fdigen.analog.cards import Card
-from fdigen.analog.network import Network, Part, Values, on_axis
+from fdigen.analog.network import Network, Part, Values
 from fdigen.approx.design import Design
+from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import DEFAULT_TOLERANCE
 from fdigen.arrays import Complexes
 

@@ -15,9 +15,10 @@ from itertools import zip_longest
 
 import numpy as np
 
-from fdigen.analog.network import Network, on_axis
+from fdigen.analog.network import Network
 from fdigen.analog.opamps import Stage
 from fdigen.analog.topologies import synthesise
+from fdigen.approx.sampling import on_axis
 from fdigen.arrays import Complexes
 from fdigen.rational.model import Model
 

@@ -8,13 +8,14 @@ import numpy as np
 from fdigen.analog import options as groups
 from fdigen.analog.ideal import ControlledSources
 from fdigen.analog.levels import levelled
-from fdigen.analog.network import Part, on_axis
+from fdigen.analog.network import Part
 from fdigen.analog.opamps import Amplifier, OpAmp, Stage
 from fdigen.analog.options import AnalogOptions
 from fdigen.analog.realisation import Realised, compared, nearly_as_good
 from fdigen.analog.stages import arrangements
 from fdigen.analog.topologies import DEFAULT_TOPOLOGY
 from fdigen.approx.design import Design, approximate
+from fdigen.approx.sampling import on_axis
 from fdigen.approx.search import MET
 from fdigen.approx.spec import DEFAULT_TOLERANCE, Deviation, Shape, Spec
 from fdigen.errors import InputError
@@ -95,7 +96,7 @@ def _with_opamps(design: Design, options: AnalogOptions) -> Realised:
             break
         # The model gets what the op-amps leave of the tolerance.
         left = (1 - cost.share_of(tolerance)) * 0.97**attempt
-        tighter = replace(spec, tolerance=Deviation(tolerance.db * left, tolerance.degrees * left))
+        tighter = replace(spec, tolerance=tolerance.times(left))
         try:
             found = _with_real_poles(_proper(system, tighter))
         except InputError:

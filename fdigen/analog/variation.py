@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from fdigen.analog.network import on_axis
 from fdigen.analog.realisation import Realisation
 from fdigen.approx.design import Design
-from fdigen.approx.sampling import frequencies
+from fdigen.approx.sampling import frequencies, on_axis
 from fdigen.arrays import Complexes, Reals
 
 _NUDGE = 1e-6

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdigen.approx.passive import FosterSum, Objective, least_squares, minimax, with_another_cell
-from fdigen.approx.sampling import frequencies
-from fdigen.approx.spec import DB_PER_NEPER, Deviation, Spec, log_error
+from fdigen.approx.sampling import frequencies, on_axis
+from fdigen.approx.spec import Deviation, Spec, log_error
 from fdigen.arrays import Complexes, Reals
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import LOW, end_order
@@ -29,7 +29,7 @@ class ElementFit:
     """One element's best sums with 0, 1, 2... cells. An inductive one is s times its sum."""
 
     def __init__(self, element: Element, omega: Reals, sensitivity: Complexes, spec: Spec) -> None:
-        s, exact = _on_axis(omega), element.impedance.response(omega)
+        s, exact = on_axis(omega), element.impedance.response(omega)
         self.name = element.name
         self.power = int(np.angle(exact).mean() > 0)
         self.factor = s**self.power
@@ -83,7 +83,7 @@ class CircuitFit:
         ]
         self._box = _box(spec.tolerance)
         self._objective = Objective(
-            _on_axis(omega), self._whole, np.repeat(1 / self._box, len(omega))
+            on_axis(omega), self._whole, np.repeat(1 / self._box, len(omega))
         )
 
     def with_cells(self, count: int) -> dict[str, Model]:
@@ -139,13 +139,9 @@ class CircuitFit:
         return {fit.name: fit.model(each) for fit, each in zip(self.fits, sums, strict=True)}
 
 
-def _on_axis(omega: Reals) -> Complexes:
-    return np.asarray(1j * omega, dtype=complex)
-
-
 def _box(tolerance: Deviation | None) -> Reals:
     """The errors allowed in nepers and radians. Where only one binds, the other still counts."""
     if tolerance is None:
         return np.ones(2)
-    box = np.array([tolerance.db / DB_PER_NEPER, math.radians(tolerance.degrees)])
+    box = tolerance.nepers_and_radians
     return np.minimum(box, min(30 * box.min(), 1.0))

@@ -102,8 +102,7 @@ def _by_formula(judge: _Judge) -> dict[str, Model]:
 
     if spec.n or not tolerance:
         return models(dict.fromkeys(fractional, spec.n or DEFAULT_N))
-    if spec.epsilon is not None:
-        raise InputError("--epsilon suits only one or two values of n; give -n with it")
+    spec.require_free_n()
 
     def share(counts: Mapping[str, int]) -> float:
         return judge.deviation(models(counts)).share_of(tolerance)

@@ -12,7 +12,7 @@ from fdigen.approx import minimax
 from fdigen.approx.methods import METHODS, whole_part
 from fdigen.approx.sampling import frequencies
 from fdigen.approx.search import MET, first_meeting, smallest_meeting
-from fdigen.approx.spec import DB_PER_NEPER, DEFAULT_N, DEFAULT_TOLERANCE, Deviation, Shape, Spec
+from fdigen.approx.spec import DEFAULT_N, DEFAULT_TOLERANCE, Deviation, Shape, Spec
 from fdigen.approx.substitution import exact_model, substituted
 from fdigen.approx.whole import WholeFit
 from fdigen.arrays import Complexes, Reals
@@ -41,18 +41,21 @@ class Design(Model):
     error: Deviation
     dt: float | None
     """If set, the model is a prototype for the bilinear transform, and `error` is as sampled."""
+    _omega: Reals
 
     def __init__(self, model: Model, system: System, spec: Spec, n: int, dt: float | None) -> None:
         super().__init__(model.zeros, model.poles, model.gain)
         for name, value in (("system", system), ("spec", spec), ("n", n), ("dt", dt)):
             object.__setattr__(self, name, value)
-        omega = self.frequencies()
+        omega = frequencies(system.response, spec.band, 2000 + 20 * min(n, 150))
+        omega.flags.writeable = False
+        object.__setattr__(self, "_omega", omega)
         error = Deviation.between(self.delivered(omega), system.response(omega))
         object.__setattr__(self, "error", error)
 
     def frequencies(self) -> Reals:
         """Enough points in the band, in rad/s, to find the largest error."""
-        return frequencies(self.system.response, self.spec.band, 2000 + 20 * min(self.n, 150))
+        return self._omega
 
     def delivered(self, omega: Reals) -> Complexes:
         return self.response(warped(omega, self.dt) if self.dt else omega)
@@ -158,8 +161,7 @@ def _by_substitution(system: System, spec: Spec, shape: Shape, integrate: bool) 
     tolerance = spec.tolerance
     if spec.n or not tolerance:
         return design(spec.n or DEFAULT_N)
-    if spec.epsilon is not None:
-        raise InputError("--epsilon suits only one or two values of n; give -n with it")
+    spec.require_free_n()
     # These errors level off, and need not fall steadily, so every n is tried.
     method = METHODS[spec.method]
     largest = min(
@@ -214,9 +216,8 @@ def _searched(design: Callable[[int], Design], spec: Spec, guess: int, span: ran
 
 def _nepers(spec: Spec, loosest: bool = False) -> float:
     """The tolerance as one bound on |ln(model/exact)|."""
-    tolerance = spec.tolerance or DEFAULT_TOLERANCE
-    bounds = (tolerance.db / DB_PER_NEPER, math.radians(tolerance.degrees))
-    return max(bounds) if loosest else min(bounds)
+    bounds = (spec.tolerance or DEFAULT_TOLERANCE).nepers_and_radians
+    return float(bounds.max() if loosest else bounds.min())
 
 
 def _out_of_reach(design: Design, tolerance: Deviation) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdigen.arrays import Complexes, Reals
 
@@ -12,6 +13,11 @@ Band = tuple[float, float]
 _LARGEST_STEP = 0.1
 _REFINEMENTS = 10
 _NOTCH_DEPTH = 1e-3
+
+
+def on_axis(omega: ArrayLike) -> Complexes:
+    """The values of s for frequencies in rad/s."""
+    return np.asarray(1j * np.asarray(omega), dtype=complex)
 
 
 def elliptic_length(band: Band) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdigen.arrays import Complexes, Reals
+from fdigen.errors import InputError
 from fdigen.results import Check
 from fdigen.system.expression import System
 
@@ -26,6 +27,14 @@ class Deviation:
             float(np.abs(error.real).max() * DB_PER_NEPER),
             math.degrees(np.abs(error.imag).max()),
         )
+
+    @property
+    def nepers_and_radians(self) -> Reals:
+        """The same bounds on the real and imaginary parts of `log_error`."""
+        return np.array([self.db / DB_PER_NEPER, math.radians(self.degrees)])
+
+    def times(self, factor: float) -> "Deviation":
+        return Deviation(self.db * factor, self.degrees * factor)
 
     def share_of(self, allowed: "Deviation") -> float:
         """The part of the tolerance that is used up: at most 1 if it is met."""
@@ -79,6 +88,11 @@ class Spec:
 
     def keeps_integrator(self, system: System) -> bool:
         return system.monomial is None if self.exact_integrator is None else self.exact_integrator
+
+    def require_free_n(self) -> None:
+        """Call this before a search for n."""
+        if self.epsilon is not None:
+            raise InputError("--epsilon suits only one or two values of n; give -n with it")
 
     def grid(self, count: int = 2000) -> Reals:
         """Frequencies over the band in rad/s, evenly spaced on a logarithmic axis."""

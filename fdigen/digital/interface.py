@@ -51,6 +51,10 @@ class Interface:
         return np.dtype(_ARRAY_TYPES[self.type])
 
     @property
+    def error_unit(self) -> str:
+        return "of full scale" if self.type == "q31" else "of peak"
+
+    @property
     def open_limit_flags(self) -> list[str]:
         """Compiler flags that move the output limits out of the way."""
         if self.limits is None:

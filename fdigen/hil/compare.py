@@ -23,10 +23,6 @@ def error_bound(interface: Interface, traces: Sequence["Trace"]) -> float:
     return 1e-8 if (interface.type, interface.form) == ("double", "delta") else 2e-5
 
 
-def error_unit(interface: Interface) -> str:
-    return "of full scale" if interface.type == "q31" else "of peak"
-
-
 @dataclass(frozen=True, eq=False)
 class Trace:
     """The part of one signal that a comparison covers."""

@@ -51,20 +51,13 @@ class HilOptions:
         values = {
             "target": None if target is None else choice(target, tuple(TARGETS), "--target", ""),
             "port": None if port is None else str(port),
-            "baud": _whole(baud, DEFAULT_BAUD, "--baud", 300, 20_000_000),
-            "samples": _whole(samples, DEFAULT_SAMPLES, "--samples", 100, 10_000_000),
+            "baud": units.count(baud, "--baud", 300, 20_000_000) or DEFAULT_BAUD,
+            "samples": units.count(samples, "--samples", 100, 10_000_000) or DEFAULT_SAMPLES,
             "timeout": _seconds(timeout),
             "cflags": _flags(cflags),
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
-
-
-def _whole(given: object, default: int, flag: str, least: int, most: int) -> int:
-    value = default if given is None else units.whole_number(given, flag)
-    if not least <= value <= most:
-        raise InputError(f"{flag} must be from {least:,} to {most:,}, not {given}")
-    return value
 
 
 def _seconds(given: object) -> float:

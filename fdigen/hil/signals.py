@@ -11,6 +11,7 @@ from fdigen.hil.agent import Agent
 from fdigen.hil.frames import Kind
 from fdigen.rational.model import Model
 from fdigen.verify.reference import reference_output
+from fdigen.verify.trials import sparse_positions
 
 _LONGEST_STEP = 2**21
 _HEADROOM = 0.9
@@ -176,7 +177,7 @@ def _allowing_for_cancellation(signal: Signal, long_step: Signal, interface: Int
 
 
 def _read_sparsely(signal: Signal) -> Signal:
-    read = np.unique(np.geomspace(1, len(signal.inputs), 80).round().astype(int)) - 1
+    read = sparse_positions(len(signal.inputs), 80)
     return replace(
         signal,
         inputs=signal.inputs[read],

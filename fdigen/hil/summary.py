@@ -13,6 +13,7 @@ from fdigen.hil.cost import Cost
 from fdigen.hil.places import Place
 from fdigen.hil.signals import Signal
 from fdigen.results import Check, Curve, Plot, Section, Table
+from fdigen.verify.trials import sparse_positions
 
 _PLOT_POINTS = 1000
 _PROMISED_GAIN_ERROR = 1e-3
@@ -68,7 +69,7 @@ def summarise(interface: Interface, place: Place, cost: Cost, run: Run) -> Secti
 
 def _comparisons(interface: Interface, run: Run) -> tuple[Comparison, Comparison, Comparison]:
     on_host = compare.against_model(interface, run.signals, run.host_without_limits, None)
-    bound, unit = compare.error_bound(interface, on_host), compare.error_unit(interface)
+    bound, unit = compare.error_bound(interface, on_host), interface.error_unit
     exact = interface.type == "q31"
     edited = f"If {interface.source_path} was edited, undo that or build the folder again."
     return (
@@ -164,7 +165,7 @@ def _error_plot(comparison: Comparison) -> Plot:
     curves = []
     for trace in comparison.traces:
         worst = np.maximum.accumulate(trace.errors).clip(1e-17, 1e17)
-        shown = np.unique(np.geomspace(1, len(worst), 200).round().astype(int)) - 1
+        shown = sparse_positions(len(worst), 200)
         curves.append(Curve(trace.signal.name, trace.signal.positions[shown] + 1, worst[shown]))
     return Plot(
         "Largest error so far, target against the model",

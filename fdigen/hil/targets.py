@@ -2,37 +2,35 @@
 
 from dataclasses import dataclass, replace
 
-from fdigen.tools import Tool
-
-_MSYS2 = "pacman -S mingw-w64-ucrt-x86_64-"
+from fdigen.tools import MSYS2, Tool
 
 _ARM_GCC = Tool(
     "arm-none-eabi-gcc",
     "hil on the Cortex-M targets",
     "sudo apt install gcc-arm-none-eabi",
     "brew install arm-none-eabi-gcc",
-    f"{_MSYS2}arm-none-eabi-gcc",
+    f"{MSYS2}arm-none-eabi-gcc",
 )
 _RISCV_GCC = Tool(
     "riscv64-unknown-elf-gcc",
     "hil on rv32",
     "sudo apt install gcc-riscv64-unknown-elf",
     "brew install riscv-software-src/riscv/riscv-tools",
-    f"{_MSYS2}riscv64-unknown-elf-gcc",
+    f"{MSYS2}riscv64-unknown-elf-gcc",
 )
 _AVR_GCC = Tool(
     "avr-gcc",
     "hil on atmega328p",
     "sudo apt install gcc-avr avr-libc",
     "brew install osx-cross/avr/avr-gcc",
-    f"{_MSYS2}avr-gcc",
+    f"{MSYS2}avr-gcc",
 )
 _QEMU_ARM = Tool(
     "qemu-system-arm",
     "hil on the Cortex-M targets",
     "sudo apt install qemu-system-arm",
     "brew install qemu",
-    f"{_MSYS2}qemu",
+    f"{MSYS2}qemu",
 )
 _QEMU_RISCV = replace(
     _QEMU_ARM,

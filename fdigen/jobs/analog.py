@@ -17,20 +17,18 @@ from fdigen.analog.plan import AnalogPlan, plan_analog
 from fdigen.analog.realisation import ROLES, compared
 from fdigen.approx.spec import log_error
 from fdigen.errors import FdigenError, MissingToolError
+from fdigen.jobs.options import Options, of_group
+from fdigen.jobs.request import Request
 from fdigen.results import Check, Section, Table
 from fdigen.verify.spice import engines, gnucap, pyspice_link, steps, sweep, trials
 
-__all__ = [
-    "AnalogOptions",
-    "AnalogPlan",
-    "describe_analog",
-    "plan_analog",
-    "pyspice_subcircuit",
-    "verify_analog",
-]
-
 _TRIAL_POINTS = 60
 _TABLE_COLUMNS = [bom.COLUMNS.index(c) for c in ("Reference", "Part", "Value", "Series", "Note")]
+
+
+def plan_netlist(name: str, request: Request, options: Options) -> AnalogPlan:
+    chosen = AnalogOptions(**of_group("Netlist", options))
+    return plan_analog(name, request.circuit or request.system, request.spec, chosen)
 
 
 def describe_analog(plan: AnalogPlan, reason: str) -> list[Section]:

@@ -14,7 +14,7 @@ from fdigen.errors import FdigenError
 from fdigen.jobs import output
 from fdigen.jobs.models import design_section
 from fdigen.jobs.names import checked_name
-from fdigen.jobs.options import Options, command_line, of_group
+from fdigen.jobs.options import Options, command_line
 from fdigen.jobs.request import Request, read_request
 from fdigen.report import REPORT_PATHS
 from fdigen.results import Check, Files, Result, Section
@@ -76,8 +76,7 @@ def carry_out(planned: Plan) -> Result:
 def _netlist(name: str, request: Request, options: Options) -> _Part:
     from fdigen.jobs import analog
 
-    chosen = analog.AnalogOptions(**of_group("Netlist", options))
-    made = analog.plan_analog(name, request.circuit or request.system, request.spec, chosen)
+    made = analog.plan_netlist(name, request, options)
     checks = (partial(analog.verify_analog, made), partial(analog.describe_analog, made))
     return _Part(made.design, made.files, *checks)
 

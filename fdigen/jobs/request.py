@@ -130,8 +130,8 @@ def _band_and_period(options: Options) -> tuple[tuple[float, float], float]:
 def _spec(band: tuple[float, float], options: Options) -> Spec:
     name = choice(options.get("method"), tuple(METHODS), "--method", "minimax")
     method = METHODS[name]
-    n = _count(options, "n", method.largest_n)
-    k = _count(options, "k", LARGEST_K) or 1
+    n = units.count(options.get("n"), "-n", 1, method.largest_n)
+    k = units.count(options.get("k"), "-k", 1, LARGEST_K) or 1
     if k > 1 and not method.takes_k:
         raise InputError(f"-k repeats the poles of wei1 to wei4, not of {name}; add --method wei2")
     if (n or DEFAULT_N) * k * method.poles_per_n > MAX_POLES:
@@ -154,15 +154,6 @@ def _spec(band: tuple[float, float], options: Options) -> Spec:
         exact_integrator = switch(options["exact_integrator"], "--exact-integrator", False)
     binding = tolerance if asked or searching else None
     return Spec(band, name, n, k, epsilon, binding, searching and not asked, exact_integrator)
-
-
-def _count(options: Options, name: str, most: int) -> int | None:
-    if name not in options:
-        return None
-    value = units.whole_number(options[name], f"-{name}")
-    if not 1 <= value <= most:
-        raise InputError(f"-{name} must be from 1 to {most}, not {options[name]}")
-    return value
 
 
 def _positive(options: Options, name: str, unit: str) -> float | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from fdigen.errors import FdigenError, InputError
 
 
-def create_file(path: Path, content: str | bytes) -> None:
+def create_file(path: Path, content: str) -> None:
     """Raises InputError if something is there already."""
     try:
         stream = path.open("xb")
@@ -16,7 +16,7 @@ def create_file(path: Path, content: str | bytes) -> None:
         raise InputError(f"{path} cannot be written: {error.strerror}") from error
     try:
         with stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.write(content.encode())
     except OSError as error:
         with suppress(OSError):
             path.unlink()

@@ -137,15 +137,11 @@ def _response_check(measured: _Measured, interface: Interface) -> Check:
 
 
 def _rounding_checks(measured: _Measured, interface: Interface) -> list[Check]:
-    limit, unit, advice = rounding_limit(interface), _unit(interface), _advice(interface)
+    limit, unit, advice = rounding_limit(interface), interface.error_unit, _advice(interface)
     return [
         Check(f"rounding, {name} of {trial.samples:,} samples", trial.error, limit, unit, advice)
         for name, trial in measured.long_runs.items()
     ]
-
-
-def _unit(interface: Interface) -> str:
-    return "of full scale" if interface.type == "q31" else "of peak"
 
 
 def _advice(interface: Interface) -> str:
@@ -245,7 +241,7 @@ def _rounding_plot(measured: _Measured, interface: Interface) -> Plot:
         Curve(name, trial.positions + 1, trial.errors_so_far.clip(1e-17, 1e17))
         for name, trial in measured.long_runs.items()
     ]
-    title, axis = "Largest rounding error so far", f"error, {_unit(interface)}"
+    title, axis = "Largest rounding error so far", f"error, {interface.error_unit}"
     return Plot(title, "samples", axis, curves, True, True, [rounding_limit(interface)])
 
 

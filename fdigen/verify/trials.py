@@ -27,7 +27,6 @@ class Trial:
     """All values are for an input of size 1."""
 
     samples: int
-    peak: float
     error: float
     """The largest: of the peak, or in q31 of full scale."""
     resolution: float
@@ -45,6 +44,11 @@ def run_length(interface: Interface) -> int:
     poles = interface.model.poles
     decay = np.min(-poles.real - np.abs(poles) ** 2 / 2, initial=1.0)
     return int(np.clip(5 / max(decay, 1e-12), _SHORTEST_RUN, LONGEST_RUN))
+
+
+def sparse_positions(samples: int, most: int) -> np.ndarray:
+    """Sample numbers from the first to the last, evenly spaced on a logarithmic axis."""
+    return np.unique(np.geomspace(1, samples, most).round().astype(int)) - 1
 
 
 def step(start: int, count: int) -> Reals:
@@ -76,7 +80,7 @@ def run_trial(
     angle: float = 0.0,
 ) -> Trial:
     size = _input_size(interface, shape, samples)
-    positions = np.unique(np.geomspace(1, samples, 400).round().astype(int)) - 1
+    positions = sparse_positions(samples, 400)
     outputs, so_far = np.zeros(len(positions)), np.zeros(len(positions))
     reference, peak, worst, phasor = Reference(interface.model), 0.0, 0.0, 0j
     stride = max(1, int(0.05 / angle)) if angle else 0
@@ -104,7 +108,6 @@ def run_trial(
         scale = interface.output_range if fixed else peak or 1.0
         return Trial(
             samples,
-            peak / size,
             math.inf if math.isnan(worst) else worst / scale,
             scale / size * {"q31": 2e-8, "float": 1e-6, "double": 1e-10}[interface.type],
             positions,

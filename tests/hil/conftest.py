@@ -50,9 +50,7 @@ def emulator(tmp_path_factory):
     """Builds a folder's firmware, and returns the command that runs it."""
     made = {}
 
-    def command(
-        folder,
-    ):
+    def command(folder):
         if folder not in made:
             interface = stored_interface(folder, load_result(folder))
             target = TARGETS["rv32"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import fdigen
 from fdigen.errors import InputError
 from fdigen.jobs import analog
 from fdigen.jobs.request import read_request
@@ -150,9 +151,11 @@ def test_describing_runs_nothing(monkeypatch):
     assert "<svg" in sections[0].drawings["Schematic"]
 
 
-def test_the_name_of_the_ground_node_is_refused():
+def test_the_name_of_the_ground_node_is_refused(tmp_path):
     with pytest.raises(InputError, match="ground"):
-        planned("1/s", name="GND")
+        fdigen.spice("1/s", tmp_path, name="GND")
+    with pytest.raises(InputError, match="ground"):
+        fdigen.pyspice_subcircuit("1/s", name="GND")
 
 
 @pytest.mark.parametrize(

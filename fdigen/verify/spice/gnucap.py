@@ -11,9 +11,9 @@ import numpy as np
 from fdigen import tools
 from fdigen.analog.conditioning import digits_lost
 from fdigen.analog.netlist import RIGS
-from fdigen.analog.network import on_axis
 from fdigen.analog.passive import Passive
 from fdigen.analog.plan import AnalogPlan
+from fdigen.approx.sampling import on_axis
 from fdigen.resources import render
 from fdigen.results import Check
 from fdigen.verify.spice.engines import Trace

@@ -13,8 +13,8 @@ from itertools import pairwise
 import numpy as np
 
 from fdigen.analog.netlist import RIGS
-from fdigen.analog.network import on_axis
 from fdigen.analog.plan import AnalogPlan
+from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import log_error
 from fdigen.arrays import Reals
 from fdigen.resources import render

@@ -6,8 +6,8 @@ import numpy as np
 
 from fdigen import charts
 from fdigen.analog.netlist import RIGS
-from fdigen.analog.network import on_axis
 from fdigen.analog.plan import AnalogPlan
+from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import Deviation
 from fdigen.arrays import Complexes, Reals
 from fdigen.resources import render

@@ -7,9 +7,10 @@ import numpy as np
 
 from fdigen import charts
 from fdigen.analog.montecarlo import SHARE_INSIDE, MonteCarlo, percents
-from fdigen.analog.network import KINDS, on_axis
+from fdigen.analog.network import KINDS
 from fdigen.analog.notation import value_text
 from fdigen.analog.plan import AnalogPlan
+from fdigen.approx.sampling import on_axis
 from fdigen.results import Check, Curve, Plot, Section, Table
 from fdigen.verify.spice import sweep
 from fdigen.verify.spice.engines import Trace
