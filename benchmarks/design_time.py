@@ -33,11 +33,11 @@ else:
 # With these tolerances the search for n ends at 20 poles.
 SEARCHES = {
     "`s^-0.5`": {"system": "s^-0.5", "tol_db": 1.5e-4, "tol_deg": 1e-3},
-    "`s^-0.5` for C": {"system": "s^-0.5", "tol_db": 8e-4, "tol_deg": 6e-3, "sampled": True},
-    "`1 + 2/s^0.8 + 0.05 s^0.9`": {
-        "system": "1 + 2/s^0.8 + 0.05 s^0.9",
-        "tol_db": 8e-5,
-        "tol_deg": 6e-4,
+    "`s^-0.5` for C": {"system": "s^-0.5", "tol_db": 6.6e-4, "tol_deg": 6e-3, "sampled": True},
+    "`2 + 3/s^0.7 + 0.05 s^0.6`": {
+        "system": "2 + 3/s^0.7 + 0.05 s^0.6",
+        "tol_db": 1e-4,
+        "tol_deg": 7e-4,
     },
 }
 GROWTH = [(PAPER_BAND, n) for n in (5, 10, 20, 47)] + [(WIDEST_BAND, n) for n in (14, 35, 70, 139)]
