@@ -17,11 +17,11 @@ _T = TypeVar("_T")
 def read_stored(
     path: Path, max_bytes: int, known: int, command: str, build: Callable[[dict[str, Any]], _T]
 ) -> _T:
-    """`known` is the format that `build` takes, and `command` makes such a file."""
+    """`build` takes every format up to `known`, and `command` makes such a file."""
     text, again = read_text(path, max_bytes), f"make it again with: {command} -o {path.parent}"
     try:
         stored = json.loads(text)
-        if stored["format"] == known:
+        if stored["format"] in range(1, known + 1):
             return build(stored)
         newer = int(stored["format"])
     except MALFORMED as error:

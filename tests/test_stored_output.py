@@ -33,7 +33,7 @@ def test_stored_fits_still_work(release, tmp_path):
     result = fdigen.spice(folder / "cell", folder / "cell")
     assert result.passed and result.to_json()["spice"]["measured"]["points"] == 61
     assert not list(folder.rglob("*.edited"))
-    plant, _ = load_plant(folder / "plant")
+    plant = load_plant(folder / "plant").best
     assert plant.at(0.01) == pytest.approx(1.8 * math.exp(-0.12) / (60 * 0.01**0.8 + 1), rel=0.005)
 
 

@@ -113,5 +113,5 @@ def _loop(controller: object, plant: object, dt: object) -> Loop:
     from fdigen.jobs.backends.loop import read_plant
     from fdigen.system.objects import as_system
 
-    loop = Loop(as_system(controller), read_plant(plant)[0])
+    loop = Loop(as_system(controller), read_plant(plant).best)
     return loop if dt is None else loop.with_hold(units.duration(dt, "dt"))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fdigen.arrays import Complexes, Reals
+from fdigen.control.figures import integral
 from fdigen.control.frequencies import LOWEST, OFF_AXIS, around, merged, resolving_grid
 from fdigen.control.hold import HeldPlant
 from fdigen.control.loop import cancelled_integrator
@@ -53,6 +54,15 @@ class SampledLoop:
     @cached_property
     def margins(self) -> Margins:
         return self.curve.margins()
+
+    @cached_property
+    def noise_gain(self) -> float:
+        """The RMS of the drive over that of white noise on each reading, in a stable loop."""
+        dt, nyquist = self.plant.dt, np.pi / self.plant.dt
+        # The dead time makes the sensitivity ripple, which the curve's own grid does not follow.
+        omega = merged(self.curve.omega, nyquist * np.geomspace(1e-6, 1, 1500))
+        drive = self.controller.at(np.expm1(1j * omega * dt)) / (1 + self.gain(omega))
+        return float(np.sqrt(integral(omega, np.abs(drive) ** 2) / nyquist))
 
     @property
     def _order(self) -> int:

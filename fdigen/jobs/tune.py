@@ -22,7 +22,8 @@ from fdigen.results import Result
 
 def run_tune(source: object, folder: Path | None, given: Given) -> Result:
     options, name = TuneOptions.read(given), checked_name(OutputOptions.read(given).name)
-    plant, plant_warnings = read_plant(source)
+    known = read_plant(source)
+    plant, plant_warnings = known.best, known.warnings
     problem = search.problem_of(plant, options, DesignOptions.read(given).dt)
     # The fit goes along, so that a tune may be written into the fit's own folder.
     fit = fit_file(source)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fdigen.control.evidence import Evidence, KnownPlant
 from fdigen.errors import InputError
 from fdigen.measured.spectra.spectrum import Spectrum, SpectrumModel
 from fdigen.storedfile import MALFORMED, read_stored
@@ -17,9 +18,13 @@ from fdigen.textfile import read_text
 from fdigen.version import __version__
 
 FIT_FILE = "fit.json"
-FIT_FORMAT = 1
+FIT_FORMAT = 2
 
 _MAX_BYTES = 20_000_000
+_NO_EVIDENCE = (
+    "This fit holds one plant, and neither the noise of its log nor the other plants that the log "
+    "allows. Run fdigen fit on the log again to allow for those."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +34,13 @@ class SavedFit:
     """The name of the file that was fitted."""
     warnings: Sequence[str]
     """Those of the fit, which hold for whatever is made from it."""
+    evidence: Evidence | None = None
+    """Of a step test. Format 1 has none."""
 
     def text(self) -> str:
         model, head = self.model, {"format": FIT_FORMAT, "fdigen": __version__, "data": self.data}
         body: dict[str, Any] = {"kind": "step test", "plant": str(model)}
+        body["evidence"] = self.evidence and self.evidence.to_json()
         if isinstance(model, SpectrumModel):
             points = model.spectrum
             body = {"kind": "spectrum", "circuit": model.text, "values": model.values, "n": model.n}
@@ -71,20 +79,22 @@ def load_fit(path: Path) -> SavedFit:
     return read_stored(path, _MAX_BYTES, FIT_FORMAT, "fdigen fit DATA", _saved)
 
 
-def load_plant(path: Path) -> tuple[Plant, Sequence[str]]:
-    """The plant of a fit to a step test, and that fit's warnings."""
+def load_plant(path: Path) -> KnownPlant:
+    """The plant of a fit to a step test."""
     saved = load_fit(path)
     if not isinstance(saved.model, Plant):
         raise InputError(
             f"{path} holds the fit of a spectrum; a plant comes from a fit to a step test"
         )
-    return saved.model, saved.warnings
+    warnings = [*saved.warnings] if saved.evidence else [*saved.warnings, _NO_EVIDENCE]
+    return KnownPlant(saved.model, saved.evidence, warnings)
 
 
 def _saved(stored: dict[str, Any]) -> SavedFit:
     data, warnings = str(stored["data"]), [str(text) for text in stored["warnings"]]
     if stored["kind"] == "step test":
-        return SavedFit(parse_plant(stored["plant"]), data, warnings)
+        evidence = Evidence.from_json(stored["evidence"]) if stored.get("evidence") else None
+        return SavedFit(parse_plant(stored["plant"]), data, warnings, evidence)
     points = np.array([stored[key] for key in ("hertz", "real", "imag", "numbers")], dtype=float)
     hertz, impedance = points[0], points[1] + 1j * points[2]
     usable = np.isfinite(points).all() and np.all(hertz > 0) and np.all(impedance != 0)

@@ -138,7 +138,7 @@ def test_a_project_file_gives_the_same_bytes(tmp_path):
     ("text", "words"),
     [
         ("{", "damaged"),
-        ('{"format": 2}', "upgrade"),
+        ('{"format": 99}', "upgrade"),
         ('{"format": 1, "band": [2, 1], "dt": 1}', "damaged"),
     ],
 )

@@ -109,7 +109,7 @@ def test_refusals(system, options, message):
 
 @pytest.mark.parametrize(
     "change, message",
-    [({"format": 2}, "upgrade fdigen"), ({"hertz": [1]}, "damaged"), ({"values": []}, "damaged")],
+    [({"format": 99}, "upgrade fdigen"), ({"hertz": [1]}, "damaged"), ({"values": []}, "damaged")],
 )
 def test_a_saved_fit_that_cannot_be_read(change, message, tmp_path):
     stored = json.loads((STORED_PLANT.parent / "cell/fit.json").read_text())

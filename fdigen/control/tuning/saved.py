@@ -3,17 +3,20 @@
 import json
 import math
 import os
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from fdigen.approx.spec import Spec
+from fdigen.control.evidence import LoopBounds, Sensor, rivals_from_json, rivals_to_json
+from fdigen.results import strict_json
 from fdigen.storedfile import read_stored
+from fdigen.system.delay import Plant
 from fdigen.version import __version__
 
 TUNE_FILE = "tune.json"
-TUNE_FORMAT = 1
+TUNE_FORMAT = 2
 
 # An optimal loop has no margin to spare at any frequency, so its model must add little gain.
 _LEAD_GAIN = 1.05
@@ -30,10 +33,19 @@ class SavedTune:
     dt_was_given: bool
     """If not, the loop was tuned in continuous time, and `dt` is a suggestion."""
     warnings: Sequence[str]
+    rivals: Mapping[str, Plant] = field(default_factory=dict)
+    """The other plants that it was tuned for."""
+    sensor: Sensor = field(default_factory=Sensor)
+    bounds: LoopBounds | None = None
+    """None in format 1, which was tuned on one plant and with no noise."""
+    failure: str = ""
+    """Why the tuning did not pass, if it did not."""
 
     def text(self) -> str:
         head = {"format": TUNE_FORMAT, "fdigen": __version__}
-        return json.dumps(head | asdict(self), indent=2) + "\n"
+        body = vars(self) | {"rivals": rivals_to_json(self.rivals), "sensor": asdict(self.sensor)}
+        body["bounds"] = self.bounds and asdict(self.bounds)
+        return json.dumps(strict_json(head | body), indent=2) + "\n"
 
 
 def for_loop(spec: Spec, band: tuple[float, float], dt: float) -> Spec:
@@ -65,4 +77,21 @@ def _saved(stored: dict[str, Any]) -> SavedTune:
         raise ValueError("not a band and a sample period")
     controller, plant = str(stored["controller"]), str(stored["plant"])
     warnings = [str(text) for text in stored["warnings"]]
-    return SavedTune(controller, plant, (low, high), dt, bool(stored["dt_was_given"]), warnings)
+    saved = SavedTune(controller, plant, (low, high), dt, bool(stored["dt_was_given"]), warnings)
+    if stored["format"] == 1:
+        return saved
+    return replace(
+        saved,
+        rivals=rivals_from_json(stored["rivals"]),
+        sensor=Sensor.from_json(stored["sensor"]),
+        bounds=_bounds(stored["bounds"]) if stored["bounds"] else None,
+        failure=str(stored["failure"]),
+    )
+
+
+def _bounds(stored: Mapping[str, Any]) -> LoopBounds:
+    """JSON has null for infinity."""
+    bounds = {name: math.inf if value is None else float(value) for name, value in stored.items()}
+    if not all(value > 0 for value in bounds.values()):
+        raise ValueError("not a bound")
+    return LoopBounds(**bounds)

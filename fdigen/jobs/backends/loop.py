@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fdigen.control.evidence import KnownPlant
 from fdigen.errors import InputError
 from fdigen.jobs.reading.source import names_file
 from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
-from fdigen.system.delay import Plant
 from fdigen.system.expression import System
 from fdigen.system.objects import as_plant
 
@@ -20,10 +19,10 @@ if TYPE_CHECKING:
     from fdigen.verify.loop import LoopPlan
 
 
-def read_plant(given: object) -> tuple[Plant, Sequence[str]]:
-    """From text, a model, or the folder of a fit to a step test, with that fit's warnings."""
+def read_plant(given: object) -> KnownPlant:
+    """From text, a model, or the folder of a fit to a step test."""
     if not names_file(given):
-        return as_plant(given), []
+        return KnownPlant(as_plant(given))
     from fdigen.measured.saved import fit_file, load_plant
 
     if path := fit_file(str(given)):
@@ -35,7 +34,7 @@ def with_plant_as_text(options: Given) -> Given:
     """Another package's model becomes an expression, so that a command line can repeat it."""
     if isinstance(given := options.get("plant", ""), str | Path):
         return options
-    return {**options, "plant": str(_named_plant(given)[0])}
+    return {**options, "plant": str(_named_plant(given).best)}
 
 
 def asked_loop(
@@ -45,12 +44,12 @@ def asked_loop(
         return None
     from fdigen.verify.loop import plan_loop
 
-    plant, warnings = _named_plant(options.plant)
-    plan = plan_loop(controller, plant, interface, options, usual_samples)
-    return replace(plan, plant_warnings=warnings)
+    plant = _named_plant(options.plant)
+    plan = plan_loop(controller, plant.best, interface, options, usual_samples)
+    return replace(plan, plant_warnings=plant.warnings)
 
 
-def _named_plant(given: object) -> tuple[Plant, Sequence[str]]:
+def _named_plant(given: object) -> KnownPlant:
     try:
         return read_plant(given)
     except InputError as error:

@@ -50,6 +50,14 @@ class Log:
     """In seconds from the first sample."""
     input: Reals
     output: Reals
+    numbers: np.ndarray
+    """Of each sample: its line in the file, or its index in the arrays."""
+    called: str = "line"
+    """What a message calls such a number."""
+    setpoint: Reals | None = None
+    """If a column has one. It need not mean that the loop was closed."""
+    may_be_swapped: bool = False
+    """The user did not say which column is the input, so the data may overrule the names."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -117,7 +125,7 @@ def checked_log(rows: Reals, numbers: np.ndarray, called: str, reading: Reading)
             f"{reading.source}: the time stands still, or a column changes by less than "
             f"{_SIZES[0]:g} or more than {_SIZES[1]:g}; rescale it, or check `columns`"
         )
-    return Log(_without_ties(time, reading), rows[1], rows[2])
+    return Log(_without_ties(time, reading), rows[1], rows[2], numbers, called)
 
 
 def _without_ties(time: Reals, reading: Reading) -> Reals:
