@@ -29,6 +29,7 @@ def run_hil(
     plant: str | Path | System | Any | None = None,
     setpoint: float | str | None = None,
     duration: float | str | None = None,
+    sensor_noise: float | str | None = None,
 ) -> Result:
     """Run the C of an output folder on an emulated microcontroller, or on a board.
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fdigen import units
 from fdigen.errors import InputError
-from fdigen.options.schema import OptionGroup, as_given, option
+from fdigen.options.schema import OptionGroup, as_given, option, quantity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,12 @@ class LoopOptions(OptionGroup):
     duration: float | None = option(
         units.duration, "T", "How long to run, in seconds. [until the loop has settled]"
     )
+    sensor_noise: float | None = option(
+        quantity(0, 1e12),
+        "RMS",
+        "The noise and quantisation of the measurement, in its unit. [the fit's, or none]",
+    )
 
     def check_combination(self) -> None:
-        if self.plant is None and (stray := self.given("setpoint", "duration")):
+        if self.plant is None and (stray := self.given("setpoint", "duration", "sensor_noise")):
             raise InputError(f"{stray} belongs to a closed loop; give `plant` too")
