@@ -143,8 +143,10 @@ def _with_log(rng, rig):
     levels, lengths = _plan(rng, rig)
     setpoints, drives, readings = _recorded(rng, rig, experiments.schedule(levels, lengths))
     if rig.flaw == "clipped early" or "clipped" in rig.faults:
-        rig = _with_clipping_sensor(rng, rig, readings)
-        readings = readings.clip(*rig.sensor.range)
+        ends = _clipping_range(rng, rig, readings)
+        readings = readings.clip(*ends)
+        if rig.sound:  # no loop could work with a sensor that clips early, so that one is replaced
+            rig = replace(rig, sensor=replace(rig.sensor, range=ends))
     count = len(drives)
     times = rig.period * np.arange(count)
     if "jitter" in rig.faults:
@@ -201,12 +203,11 @@ def _recorded(rng, rig, levels):
     return None, *experiments.open_loop(plant, sensor, rig.period, drives, disturbance, state)
 
 
-def _with_clipping_sensor(rng, rig, readings):
+def _clipping_range(rng, rig, readings):
     rest, sign = rig.plant.rest_output, math.copysign(1, rig.swing)
     reach = np.quantile(sign * (readings - rest), 0.95)
     end = rest + sign * reach * (rng.uniform(0.1, 0.3) if rig.flaw else rng.uniform(0.88, 0.96))
-    ends = (-math.inf, end) if sign > 0 else (end, math.inf)
-    return replace(rig, sensor=replace(rig.sensor, range=ends))
+    return (-math.inf, end) if sign > 0 else (end, math.inf)
 
 
 def _kept_rows(rng, rig, lengths):
