@@ -30,6 +30,9 @@ def fit(
     validate: str | Path | Sequence[ArrayLike] | None = None,
     initial_input: float | None = None,
     time_unit: str | None = None,
+    dt: float | str | None = None,
+    step: tuple[float, float] | None = None,
+    step_time: float | str | None = None,
     columns: Mapping[str, str | int] | str | None = None,
     sheet: str | int | None = None,
     decimal: Literal["point", "comma"] | None = None,
@@ -70,10 +73,19 @@ def fit(
         The input at which the plant rested before the first sample, in the input's own unit.
     time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
         The unit of the times. The plant is always in seconds.
+    dt : float or str, optional
+        The period of a log with no times, in seconds or as text with a unit. Its arrays are
+        ``(inputs, outputs)``. A log that has times keeps them.
+    step : (float, float), optional
+        The input before and after a step, for a log with no input. Its arrays are
+        ``(times, outputs)``.
+    step_time : float or str, optional
+        When that step came, as the log's times count, or as text with a unit. By default, at the
+        first sample.
     columns : mapping, optional
         The column of each quantity, by name or by number from 1. The keys are ``frequency`` with
-        ``real`` and ``imaginary`` or with ``magnitude`` and ``phase``; or ``time``, ``input`` and
-        ``output``.
+        ``real`` and ``imaginary`` or with ``magnitude`` and ``phase``; or ``time``, ``input``,
+        ``output`` and ``setpoint``.
     sheet : str or int, optional
         A workbook's sheet. By default, the first with a table.
     decimal : {"point", "comma"}, optional

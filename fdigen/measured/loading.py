@@ -15,13 +15,16 @@ from fdigen.measured.spectra.interpretation import interpret, names_impedance
 from fdigen.measured.spectra.points import chosen_points
 from fdigen.measured.spectra.spectrum import Spectrum
 from fdigen.measured.spectra.touchstone import is_touchstone, read_touchstone
-from fdigen.measured.steptests.log import Log, checked_log, log_from_table, names_time
+from fdigen.measured.steptests.log import Log
+from fdigen.measured.steptests.log_columns import names_time
+from fdigen.measured.steptests.log_reading import log_from_arrays, log_from_table
 from fdigen.measured.tables.rows import open_document
 from fdigen.measured.tables.table import DataTable, plain_table
-from fdigen.options.fit import SECONDS_IN, STEP_TEST_ROLES, DataOptions, StepTestOptions
+from fdigen.options.fit import STEP_TEST_ROLES, DataOptions, StepTestOptions
 
 _SPECTRUM_OPTIONS = ("frequency_unit", "impedance_unit", "phase_unit", "sign", "sweep", "drop")
-_STEP_TEST_OPTIONS = ("model", "validate", "initial_input", "time_unit")
+# `dt` is not among these, since beside a spectrum it is the period of the C.
+_STEP_TEST_OPTIONS = ("model", "validate", "initial_input", "time_unit", "step", "step_time")
 _ARRAYS = (
     "give a file, a spectrum as (frequencies in Hz, complex impedances), or a step test as "
     "(times, inputs, outputs)"
@@ -61,7 +64,7 @@ def _from_file(path: Path, options: DataOptions, steps: StepTestOptions) -> tupl
     table = instrument_table(document) or plain_table(document, options.sheet)
     table = replace(table, decimal=options.decimal)
     if _is_step_test(table, options, steps):
-        return log_from_table(table, options, steps.time_unit)
+        return log_from_table(table, options, steps)
     *points, reading = interpret(table, options)
     return points, reading
 
@@ -78,7 +81,7 @@ def _is_step_test(table: DataTable, options: DataOptions, steps: StepTestOptions
         return True
     if "frequency" in roles or options.given(*_SPECTRUM_OPTIONS) or not table.value_columns:
         return False
-    if any(table.names):
+    if any(table.names) or (steps.dt and len(table.value_columns) == 2):
         return True
     # A log's first column rises through zero or in even steps, beside an input that is held.
     first, *others = (table.numbers(place) for place in table.value_columns[:3])
@@ -90,7 +93,7 @@ def _from_arrays(data: Any, options: DataOptions, steps: StepTestOptions) -> tup
     if name := options.given("columns", "sheet", "decimal", "phase_unit"):
         raise InputError(f"{name} is for a file, not for arrays; leave it out")
     try:
-        arrays = [np.asarray(values) for values in data] if len(data) in (2, 3) else []
+        arrays = [np.asarray(values) for values in data] if len(data) in (1, 2, 3) else []
     except (TypeError, ValueError):
         arrays = []
     if not arrays or any(a.ndim != 1 or a.dtype.kind not in "iufcb" for a in arrays):
@@ -98,13 +101,12 @@ def _from_arrays(data: Any, options: DataOptions, steps: StepTestOptions) -> tup
     if len({len(values) for values in arrays}) > 1:
         lengths = " and ".join(str(len(values)) for values in arrays)
         raise InputError(f"the arrays have {lengths} values; give them one for each point")
-    if [a.dtype.kind == "c" for a in arrays] not in ([False, True], [False] * 3):
+    reading, is_complex = Reading("the data", "arrays"), [a.dtype.kind == "c" for a in arrays]
+    stand_ins = steps.stated & {"dt", "step"}
+    if not any(is_complex) and len(arrays) + len(stand_ins) >= 3:
+        return log_from_arrays([a.astype(float) for a in arrays], steps, reading), reading
+    if is_complex != [False, True]:
         raise InputError(_ARRAYS)
-    reading = Reading("the data", "arrays")
-    if len(arrays) == 3:
-        rows = np.array(arrays, dtype=float)
-        rows[0] *= SECONDS_IN[steps.time_unit or "s"]
-        return checked_log(rows, np.arange(len(rows[0])), "index", reading), reading
     per_hertz, per_ohm = options.frequency_unit or "Hz", options.impedance_unit or "ohm"
     reading.columns = {
         "frequency": f"the first in {per_hertz}",

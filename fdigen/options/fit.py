@@ -7,16 +7,18 @@ from pathlib import Path
 
 from fdigen import choices, units
 from fdigen.errors import InputError
+from fdigen.options.design import sample_period
 from fdigen.options.schema import OptionGroup, one_of, option
 
 SPECTRUM_ROLES = ("frequency", "real", "imaginary", "magnitude", "phase")
-STEP_TEST_ROLES = ("time", "input", "output")
+STEP_TEST_ROLES = ("time", "input", "output", "setpoint")
 MODEL_NAMES = ("fopdt", "sopdt", "fractional", "fractional2")
 FREQUENCY_UNITS = ("Hz", "mHz", "kHz", "MHz", "GHz", "rad/s")
 IMPEDANCE_UNITS = ("ohm", "uohm", "milliohm", "kohm", "megohm")
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _SHORT_ROLES = {"f": "frequency", "freq": "frequency", "re": "real", "im": "imaginary"}
 _SHORT_ROLES |= {"imag": "imaginary", "mag": "magnitude", "t": "time", "u": "input", "y": "output"}
+_SHORT_ROLES |= {"sp": "setpoint", "set point": "setpoint", "set_point": "setpoint"}
 _MOST_DROPPED = 50_000
 
 
@@ -41,7 +43,7 @@ def _columns(given: object, name: str) -> dict[str, str]:
         role = choices.choice(word, SPECTRUM_ROLES + STEP_TEST_ROLES, f"{name}:", "")
         if found.setdefault(role, column) != column:
             raise InputError(f"{name} names two columns for {role}; keep one")
-    groups = ({"time", "input", "output"}, {"real", "imaginary"}, {"magnitude", "phase"})
+    groups = (set(STEP_TEST_ROLES), {"real", "imaginary"}, {"magnitude", "phase"})
     touched = [bool(group & set(found)) for group in groups]
     if sum(touched) > 1 or (touched[0] and "frequency" in found):
         raise InputError(
@@ -89,6 +91,24 @@ def _number(given: object, name: str) -> float:
     return units.number(given, what=name)
 
 
+def _step(given: object, name: str) -> tuple[float, float]:
+    levels = [] if isinstance(given, Mapping | set) else _items(given)
+    if len(levels) != 2:
+        raise InputError(f"{name} takes the input before and after the step, as in {name} 0 50")
+    before, after = (_number(level, name) for level in levels)
+    if before == after:
+        raise InputError(f"{name} goes from {before:g} to {after:g}; give two different levels")
+    return before, after
+
+
+def _instant(given: object, name: str) -> tuple[float, bool]:
+    """The number, and whether it had a unit and so is in seconds."""
+    text = str(given).strip()
+    return (
+        (units.duration(text, name), True) if text[-1:].isalpha() else (_number(given, name), False)
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class DataOptions(OptionGroup):
     title = "Measured data"
@@ -97,7 +117,7 @@ class DataOptions(OptionGroup):
         _columns,
         "LIST",
         "By name or number: frequency=1,real=2,imaginary=3; also magnitude and phase, or time, "
-        "input and output. [from the header]",
+        "input, output and setpoint. [from the header]",
     )
     sheet: str | None = option(_text, "NAME", "A workbook's sheet. [the first with a table]")
     decimal: str | None = option(_decimal_mark, "MARK", "point or comma. [from the numbers]")
@@ -140,3 +160,16 @@ class StepTestOptions(OptionGroup):
     time_unit: str | None = option(
         one_of(tuple(SECONDS_IN)), "UNIT", "s, ms, us, ns, min, h or d. [from the header, else s]"
     )
+    dt: float | None = option(sample_period, "H", "The period of a log with no time column: 0.1s.")
+    step: tuple[float, float] | None = option(
+        _step, "FROM TO", "The input's two levels, for a log with no column for it."
+    )
+    step_time: tuple[float, bool] | None = option(
+        _instant, "T", "When that step came, as the time column counts. [at the first sample]"
+    )
+
+    def check_combination(self) -> None:
+        if self.step_time and not self.step:
+            raise InputError("`step_time` is the time of a step; give its levels as `step` FROM TO")
+        if self.step and self.given("initial_input"):
+            raise InputError("`step` gives the earlier input already; leave out `initial_input`")
