@@ -99,6 +99,14 @@ class LoopBounds:
     drive_noise: float = math.inf
     """The RMS by which the sensor's noise may move the drive, on the best plant."""
 
+    @staticmethod
+    def from_json(stored: Mapping[str, Any]) -> "LoopBounds":
+        """JSON has null for infinity."""
+        bounds = {name: math.inf if size is None else float(size) for name, size in stored.items()}
+        if not all(size > 0 for size in bounds.values()):
+            raise ValueError("not a bound")
+        return LoopBounds(**bounds)
+
 
 def rivals_to_json(rivals: Mapping[str, Plant]) -> dict[str, str]:
     return {label: str(plant) for label, plant in rivals.items()}

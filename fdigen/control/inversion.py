@@ -34,10 +34,13 @@ class Transient:
     """False if it still rings at the end, for more cycles than can be followed."""
 
 
-def transient(transform: Transform, first: float, last: float, scale: float) -> Transient:
+def transient(
+    transform: Transform, first: float, last: float, scale: float, until: float = math.inf
+) -> Transient:
     """The inverse transform, from well before `first` until it has faded and `last` has passed.
 
     `scale` is the size that errors are measured against, unless the transient's peak is larger.
+    It stops at `until`, faded or not.
     """
     end = first
     values = _span(transform, end, _FEWEST_POINTS)
@@ -46,7 +49,7 @@ def transient(transform: Transform, first: float, last: float, scale: float) -> 
     times, parts = [_times(end, len(values))[start:]], [values[start:]]
     for _ in range(_MOST_SPANS):
         scale = max(scale, np.abs(parts[-1]).max())
-        if end >= last and np.abs(parts[-1]).max() <= _FADED * scale:
+        if end >= until or (end >= last and np.abs(parts[-1]).max() <= _FADED * scale):
             break
         end *= _GROWTH
         longer = _next_span(transform, end, values, scale)

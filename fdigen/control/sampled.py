@@ -58,11 +58,20 @@ class SampledLoop:
     @cached_property
     def noise_gain(self) -> float:
         """The RMS of the drive over that of white noise on each reading, in a stable loop."""
-        dt, nyquist = self.plant.dt, np.pi / self.plant.dt
+        omega, gain = self._noise_grid
+        return _rms(omega, self.controller.at(np.expm1(1j * omega * self.plant.dt)) / (1 + gain))
+
+    @cached_property
+    def output_noise_gain(self) -> float:
+        """The same for the plant's own output."""
+        omega, gain = self._noise_grid
+        return _rms(omega, gain / (1 + gain))
+
+    @cached_property
+    def _noise_grid(self) -> tuple[Reals, Complexes]:
         # The dead time makes the sensitivity ripple, which the curve's own grid does not follow.
-        omega = merged(self.curve.omega, nyquist * np.geomspace(1e-6, 1, 1500))
-        drive = self.controller.at(np.expm1(1j * omega * dt)) / (1 + self.gain(omega))
-        return float(np.sqrt(integral(omega, np.abs(drive) ** 2) / nyquist))
+        omega = merged(self.curve.omega, np.pi / self.plant.dt * np.geomspace(1e-6, 1, 1500))
+        return omega, self.gain(omega)
 
     @property
     def _order(self) -> int:
@@ -71,3 +80,8 @@ class SampledLoop:
 
     def _without_delay(self, s: Complexes) -> Complexes:
         return self.controller.at(np.expm1(s * self.plant.dt)) * self.plant.at(s)
+
+
+def _rms(omega: Reals, response: Complexes) -> float:
+    """Of unit white noise through the response. `omega` ends at the Nyquist frequency."""
+    return float(np.sqrt(integral(omega, np.abs(response) ** 2) / omega[-1]))

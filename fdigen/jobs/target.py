@@ -4,21 +4,26 @@ from dataclasses import replace
 from pathlib import Path
 
 from fdigen import storage
+from fdigen.control.conditions import LoopConditions
+from fdigen.control.tuning.saved import load_tune, tune_file
 from fdigen.digital.interface import Interface
 from fdigen.errors import FdigenError, InputError
 from fdigen.jobs.backends.loop import asked_loop, with_plant_as_text
 from fdigen.jobs.publishing import EVERYTHING, HIL_SECTIONS, with_output
-from fdigen.options.commands import command_line
+from fdigen.jobs.reading.request import TUNED_ON_ONE_PLANT
+from fdigen.options.commands import FLAGS, command_line
 from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
 from fdigen.options.target import TargetOptions
 from fdigen.report import REPORT_PATHS, load_result, report_files
 from fdigen.results import Result
+from fdigen.storedfile import MALFORMED
 from fdigen.system.parser import parse
 from fdigen.verify.hil.session import connect
 from fdigen.verify.loop import LoopPlan, verify_loop
 
 _USUAL_LOOP_SAMPLES = 5000  # each is a round trip on the serial line
+_NOT_ABOUT_THE_C = ("spice", "monte_carlo", *HIL_SECTIONS)
 _HEADLINE = (
     *("emulated", "instructions_per_sample", "longest_step_instructions"),
     *("cycles_per_sample", "longest_step_cycles", "cycles_exact"),
@@ -41,30 +46,59 @@ def stored_interface(folder: Path, stored: Result) -> Interface:
     raise InputError(f"{folder} holds no C; make it with: fdigen c SYSTEM -o {folder}")
 
 
-def _loop_on_target(stored: Result, interface: Interface, options: Given) -> LoopPlan | None:
-    """Without a plant of its own, it is the loop that the folder was built with, if any."""
-    facts = {section.key: section.facts for section in stored.sections}
-    built = {} if "plant" in options else facts.get("loop", {})
-    asked = LoopOptions.read(
-        {k: built[k] for k in ("plant", "setpoint") if k in built} | {**options}
-    )
+def _built_loop(folder: Path, stored: Result) -> tuple[LoopConditions | None, Given, list[str]]:
+    """The conditions and the options of the folder's own loop, and the plants that it failed on.
+
+    All come from the report, so the fit that they were read from may have moved.
+    """
+    built = next((section.facts for section in stored.sections if section.key == "loop"), None)
+    if built is None:
+        return None, {}, []
+    try:
+        failed = [str(each["label"]) for each in built.get("plants", ()) if each["fault"]]
+        options = {key: built[key] for key in ("plant", "setpoint")}
+        return LoopConditions.from_json(built), options, failed
+    except (InputError, *MALFORMED) as error:
+        raise InputError(
+            f'the "loop" part of {folder / "report.json"} is damaged; build the folder again'
+        ) from error
+
+
+def _loop_on_target(
+    stored: Result, interface: Interface, built: LoopConditions | None, options: Given
+) -> LoopPlan | None:
+    asked = LoopOptions.read(options)
     if asked.plant is None:
         return None
-    controller = parse(str(facts.get("design", {}).get("expression", stored.system)))
-    return asked_loop(controller, interface, asked, _USUAL_LOOP_SAMPLES)
+    design = next((section.facts for section in stored.sections if section.key == "design"), {})
+    controller = parse(str(design.get("expression", stored.system)))
+    # What was asked for counts, and not what the generator says that it did.
+    anti_windup = FLAGS["no_anti_windup"] not in stored.command.split()
+    return asked_loop(controller, interface, asked, built, _USUAL_LOOP_SAMPLES, anti_windup)
+
+
+def _earlier_warnings(folder: Path, stored: Result) -> list[str]:
+    warnings = [w for s in stored.sections if s.key not in _NOT_ABOUT_THE_C for w in s.warnings]
+    if (tune := tune_file(folder)) and load_tune(tune).bounds is None:
+        warnings.append(TUNED_ON_ONE_PLANT)
+    return list(dict.fromkeys(warnings))
 
 
 def run_on_target(folder: Path, options: Given) -> Result:
     chosen, stored = TargetOptions.read(options), stored_result(folder)
     interface = stored_interface(folder, stored)
     options = with_plant_as_text(options)
-    loop = _loop_on_target(stored, interface, options)
+    built, as_built, failed_on_host = _built_loop(folder, stored)
+    loop_options = options if "plant" in options else {**as_built, **options}
+    loop = _loop_on_target(stored, interface, built, loop_options)
+    earlier = _earlier_warnings(folder, stored)
     storage.check_target(folder, REPORT_PATHS)
     with connect(folder, interface, chosen) as session:
-        sections = [session.verify()]
+        signals = session.verify()
+        sections = [replace(signals, warnings=[*earlier, *signals.warnings])]
         if loop:
-            found = verify_loop(loop, session, session.platform.name)
-            sections.append(replace(found, key="hil_loop", title="Closed loop on the target"))
+            closed = verify_loop(loop, session, session.platform.name, failed_on_host)
+            sections.append(replace(closed, key="hil_loop", title="Closed loop on the target"))
 
     # A board can take long, and a build in the meantime must not get this report.
     stored = stored_result(folder)

@@ -18,7 +18,9 @@ class LoopOptions(OptionGroup):
         "time, as in exp(-0.3s)/(s + 1), or be the folder of a fit to a step test.",
     )
     setpoint: float | None = option(
-        lambda given, name: units.number(given, what=name), "R", "The size of the step. [1]"
+        lambda given, name: units.number(given, what=name),
+        "R",
+        "The size of the step. [1, or half the change in a fit's log]",
     )
     duration: float | None = option(
         units.duration, "T", "How long to run, in seconds. [until the loop has settled]"

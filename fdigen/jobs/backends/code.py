@@ -46,7 +46,14 @@ def design(request: Request) -> Designed:
 def realise(request: Request, designed: Designed) -> Code:
     whole, terms = designed
     realisation = digital.realise(request.name, whole, request.code, terms)
-    loop = asked_loop(request.system, realisation.interface, request.loop, _USUAL_LOOP_SAMPLES)
+    loop = asked_loop(
+        request.system,
+        realisation.interface,
+        request.loop,
+        request.tuned_for,
+        _USUAL_LOOP_SAMPLES,
+        request.code.anti_windup,
+    )
     return Code(whole, realisation, loop)
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fdigen.control.conditions import LoopConditions
 from fdigen.control.evidence import KnownPlant
 from fdigen.errors import InputError
 from fdigen.jobs.reading.source import names_file
@@ -38,15 +38,23 @@ def with_plant_as_text(options: Given) -> Given:
 
 
 def asked_loop(
-    controller: System, interface: Interface, options: LoopOptions, usual_samples: int
+    controller: System,
+    interface: Interface,
+    options: LoopOptions,
+    inherited: LoopConditions | None,
+    usual_samples: int,
+    anti_windup: bool,
 ) -> LoopPlan | None:
+    """`inherited` is what a tuning or an earlier build knew of the loop."""
     if options.plant is None:
         return None
     from fdigen.verify.loop import plan_loop
 
     plant = _named_plant(options.plant)
-    plan = plan_loop(controller, plant.best, interface, options, usual_samples)
-    return replace(plan, plant_warnings=plant.warnings)
+    conditions = inherited.with_plant(plant) if inherited else LoopConditions.of_plant(plant)
+    if options.sensor_noise is not None:
+        conditions = conditions.with_sensor_noise(options.sensor_noise)
+    return plan_loop(controller, conditions, interface, options, usual_samples, anti_windup)
 
 
 def _named_plant(given: object) -> KnownPlant:

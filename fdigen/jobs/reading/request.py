@@ -1,23 +1,34 @@
 """The read stage: from a system and options as they were given to a checked request."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 from fdigen.approx.defaults import sample_period, specification
 from fdigen.approx.spec import Spec
-from fdigen.control.tuning.saved import TUNE_FILE, for_loop, load_tune, tune_file
+from fdigen.control.conditions import LoopConditions, logged_change
+from fdigen.control.evidence import Evidence, LoopBounds
+from fdigen.control.tuning.saved import TUNE_FILE, SavedTune, for_loop, load_tune, tune_file
 from fdigen.jobs.reading.names import checked_name
 from fdigen.jobs.reading.source import Source, names_file, read_source
 from fdigen.measured.saved import FIT_FILE, load_fit
 from fdigen.options.code import CodeOptions
+from fdigen.options.design import DesignOptions
 from fdigen.options.loop import LoopOptions
 from fdigen.options.netlist import NetlistOptions
 from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.verilog import VerilogOptions
+from fdigen.system.delay import parse_plant
 from fdigen.system.expression import System
 from fdigen.system.parser import parse
+
+TUNED_ON_ONE_PLANT = (
+    "This controller was tuned on one plant, with no allowance for noise or for the other plants "
+    "that a log allows. Run fdigen fit and fdigen tune again to allow for those."
+)
+# Two models, each within 0.1 dB and 1 degree of the controller, differ by up to 4% in loop gain.
+_OTHER_MODEL = 1.04
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,8 @@ class Request:
     loop: LoopOptions
     netlist: NetlistOptions
     verilog: VerilogOptions
+    tuned_for: LoopConditions | None = None
+    """If the system is the folder of a tuning."""
 
     @property
     def system(self) -> System:
@@ -77,8 +90,31 @@ def _from_tune(path: Path, argument: str, given: Given) -> Request:
             f"The controller was tuned for samples at most {saved.dt:g} s apart, so the loop is "
             f"less robust than it was designed to be. Tune it again with `dt` {request.dt:g}."
         )
-    files = {TUNE_FILE: saved.text()}
+    if saved.bounds is None:
+        warnings.append(TUNED_ON_ONE_PLANT)
+    files, log = {TUNE_FILE: saved.text()}, None
     if (fit := path.with_name(FIT_FILE)).is_file():
-        files[FIT_FILE] = load_fit(fit).text()
+        fitted = load_fit(fit)
+        files[FIT_FILE], log = fitted.text(), fitted.evidence
     source = Source(request.system, None, (argument,), tuple(notes), tuple(warnings), files=files)
-    return replace(request, spec=for_loop(request.spec, saved.band, request.dt), source=source)
+    restated = DesignOptions.read(given).stated - {"dt"}
+    same_model = request.dt == saved.dt and not (restated or request.code.needs_terms)
+    return replace(
+        request,
+        spec=for_loop(request.spec, saved.band, request.dt),
+        source=source,
+        tuned_for=_tuned_for(saved, log, 1.0 if same_model else _OTHER_MODEL),
+    )
+
+
+def _tuned_for(saved: SavedTune, log: Evidence | None, allowance: float) -> LoopConditions:
+    bounds = astuple(saved.bounds or LoopBounds())
+    return LoopConditions(
+        parse_plant(saved.plant),
+        saved.rivals,
+        saved.sensor,
+        LoopBounds(*(allowance * bound for bound in bounds)),
+        tuned=saved.bounds is not None,
+        logged_change=logged_change(log) if log else 0.0,
+        failure=saved.failure or (log.failure if log else ""),
+    )

@@ -1,13 +1,15 @@
 """Checks a request for a closed-loop run, and chooses its steps and their lengths."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
+from fdigen.arrays import Complexes, Reals
+from fdigen.control.conditions import LoopConditions
+from fdigen.control.evidence import Sensor
 from fdigen.control.hold import LONGEST_RUN, held
+from fdigen.control.ideal import IdealLoop
 from fdigen.control.loop import Loop, Step
 from fdigen.control.responses import Response
 from fdigen.control.sampled import SampledLoop
@@ -18,12 +20,12 @@ from fdigen.system.analysis import HIGH, end_order
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System, total
 from fdigen.system.parser import parse
+from fdigen.verify.loop.sizes import load_size, setpoint_size
 
 MOST_SAMPLES = 500_000
 """Of a stated duration, and of a dead time. So many take a few seconds on the host."""
 _FEWEST_SAMPLES = 100  # after the dead time; a shorter run would show little but its start
 _FEWEST_STATED = 10
-_LOAD_SHARE = 0.5  # of the set point, and of the room that the drive has
 _LONGEST_STRETCH = 4  # times the usual run, if that lets it see the loop settle; seconds of work
 _PAST_SETTLING = 1.25  # room for the sampled loop to settle later than the exact one
 
@@ -35,58 +37,100 @@ class Experiment:
     step: Step
     size: float
     exact: Response
-    """To a unit step."""
+    """To a unit step, on the best plant."""
+    loop: SampledLoop
     samples: int
     most_samples: int
     """The run goes on to this many if it has not settled."""
+    sensor: Sensor = field(default_factory=Sensor)
+    leak: float = 0.0
+    """Drive that the plant loses from the start of a set-point step."""
+
+    @property
+    def plant(self) -> Plant:
+        return self.loop.plant.plant
+
+    @property
+    def setpoint(self) -> float:
+        return self.size if self.step == "setpoint" else 0.0
+
+    @property
+    def load(self) -> float:
+        return self.size if self.step == "load" else -self.leak
 
 
 @dataclass(frozen=True)
 class LoopPlan:
     interface: Interface
+    conditions: LoopConditions
     exact: Loop
-    sampled: SampledLoop
     setpoint: Experiment
     most_load_samples: int
-    plant_warnings: Sequence[str] = ()
-    """From the fit that the plant came from."""
+    usual_samples: int
+    rivals: Mapping[str, SampledLoop]
+    anti_windup: bool
+    """Whether it was asked for."""
+
+    @property
+    def sampled(self) -> SampledLoop:
+        return self.setpoint.loop
+
+    @property
+    def ideal(self) -> IdealLoop:
+        return IdealLoop(self.exact, self.sampled.plant)
 
     @cached_property
     def load(self) -> Experiment:
-        """A load that the controller should take up without reaching a limit."""
         exact, dt = self.exact.output("load"), self.interface.dt
         samples = min(_samples_to_settle(exact, self.exact.plant, dt), self.most_load_samples)
-        return Experiment("load", self._load_size(exact), exact, samples, samples)
+        as_large = abs(self.setpoint.size / exact.figures.peak)
+        size = load_size(self.interface, self.exact.drive("load"), as_large)
+        return Experiment("load", size, exact, self.sampled, samples, samples)
 
-    def _load_size(self, output: Response) -> float:
-        interface, drive = self.interface, self.exact.drive("load")
-        size = abs(self.setpoint.size / output.figures.peak)
-        low, high = drive_range(interface)
-        if not low <= 0 <= high:
-            return -(low + high) / 2
-        size = min(size, max(high, -low) / abs(drive.figures.peak))
-        if interface.rate_limit:
-            steps = drive.at(drive.time + interface.dt) - drive.at(drive.time)
-            size = min(size, interface.rate_limit * interface.dt / np.nanmax(np.abs(steps)))
-        return _LOAD_SHARE * size * (1 if -low >= high else -1)
-
-
-def drive_range(interface: Interface) -> tuple[float, float]:
-    """Where the output saturates, as rounded: at its limits, else at full scale or nowhere."""
-    low, high = interface.decode(interface.encode_output(interface.limits or (-np.inf, np.inf)))
-    return float(low), float(high)
+    def drive_per_setpoint(self, omega: Reals) -> Complexes:
+        """In the exact loop."""
+        path = self.exact.setpoint_path or self.exact.controller
+        return path.response(omega) / (1 + self.exact.gain(omega))
 
 
 def plan_loop(
-    controller: System, plant: Plant, interface: Interface, options: LoopOptions, usual_samples: int
+    controller: System,
+    conditions: LoopConditions,
+    interface: Interface,
+    options: LoopOptions,
+    usual_samples: int,
+    anti_windup: bool = True,
 ) -> LoopPlan:
     """Without a duration, the run lasts until the loop has settled.
 
     If that is far beyond `usual_samples`, it lasts for so many.
     """
-    dt = interface.dt
+    dt, plant = interface.dt, conditions.best
     _check_plant(plant, dt)
-    exact = Loop(controller, plant, _setpoint_path(interface))
+    exact = _stable_loop(Loop(controller, plant, _setpoint_path(interface)), conditions, dt)
+    sampled, response = SampledLoop(interface.model, held(plant, dt)), exact.output()
+    most = usual = min(usual_samples + 2 * sampled.plant.whole_samples, LONGEST_RUN)
+    needed = _PAST_SETTLING * response.figures.settling_time / dt
+    if usual < needed <= min(_LONGEST_STRETCH * usual_samples, LONGEST_RUN):
+        most = math.ceil(needed)
+    samples = min(_samples_to_settle(response, plant, dt), most)
+    size = setpoint_size(options.setpoint, interface, conditions)
+    step = Experiment("setpoint", size, response, sampled, samples, most)
+    if options.duration is not None:
+        samples = usual = _stated_samples(options.duration, plant, dt)
+        step = replace(step, samples=samples, most_samples=samples)
+    # A load can ring or creep for far longer than the step, and has shown its peak by then.
+    most_load = max(usual // 3, min(samples, usual))
+    rivals = {label: _rival_loop(label, p, interface) for label, p in conditions.rivals.items()}
+    return LoopPlan(
+        interface, conditions, exact, step, most_load, usual_samples, rivals, anti_windup
+    )
+
+
+def _stable_loop(exact: Loop, conditions: LoopConditions, dt: float) -> Loop:
+    """A tuning may rely on the lag of the hold, as one that phase-stabilises a resonance does."""
+    if conditions.tuned and not exact.margins.stable:
+        exact = exact.with_hold(dt)
     try:
         exact.require_stable()
     except InputError as error:
@@ -94,18 +138,15 @@ def plan_loop(
             f"even with the exact controller, {error}. "
             "Check the sign of `plant`, or tune the controller again"
         ) from error
-    sampled, response = SampledLoop(interface.model, held(plant, dt)), exact.output()
-    most = usual = min(usual_samples + 2 * sampled.plant.whole_samples, LONGEST_RUN)
-    needed = _PAST_SETTLING * response.figures.settling_time / dt
-    if usual < needed <= min(_LONGEST_STRETCH * usual_samples, LONGEST_RUN):
-        most = math.ceil(needed)
-    samples = min(_samples_to_settle(response, plant, dt), most)
-    step = Experiment("setpoint", _setpoint(options.setpoint, interface), response, samples, most)
-    if options.duration is not None:
-        samples = usual = _stated_samples(options.duration, plant, dt)
-        step = replace(step, samples=samples, most_samples=samples)
-    # A load can ring or creep for far longer than the step, and has shown its peak by then.
-    return LoopPlan(interface, exact, sampled, step, max(usual // 3, min(samples, usual)))
+    return exact
+
+
+def _rival_loop(label: str, plant: Plant, interface: Interface) -> SampledLoop:
+    try:
+        _check_plant(plant, interface.dt)
+        return SampledLoop(interface.model, held(plant, interface.dt))
+    except InputError as error:
+        raise InputError(f'for the saved plant "{label}", {error}') from error
 
 
 def _check_plant(plant: Plant, dt: float) -> None:
@@ -152,19 +193,3 @@ def _stated_samples(duration: float, plant: Plant, dt: float) -> int:
             f"{MOST_SAMPLES * dt:g} s here; for a longer run use a longer `dt`"
         )
     return round(duration / dt)
-
-
-def _setpoint(given: float | None, interface: Interface) -> float:
-    most = interface.input_range if interface.format.fixed else math.inf
-    if given is None:
-        return min(1.0, most)
-    if not 1e-12 <= abs(given) <= 1e12:
-        raise InputError(
-            "`setpoint` is the size of a step from rest: from 1e-12 to 1e12 either way"
-        )
-    if abs(given) > most:
-        raise InputError(
-            f"`setpoint` {given:g} is beyond the controller's input range of {most:g}; "
-            "lower it, or build with a larger `input_range`"
-        )
-    return given

@@ -1,4 +1,4 @@
-"""Judges the runs of a closed loop: against the exact loop, or a saturating reference."""
+"""Judges the noiseless runs on the best plant, against the exact controller behind the hold."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,63 +6,67 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdigen.arrays import Reals
-from fdigen.control.figures import SETTLED_WITHIN
+from fdigen.control.ideal import smoothed
 from fdigen.results import Check
-from fdigen.system.analysis import unstable_poles
+from fdigen.verify.loop.endings import (
+    Fault,
+    fault_of,
+    final_output,
+    has_settled,
+    is_stuck,
+    needs_feedback,
+)
 from fdigen.verify.loop.plan import Experiment, LoopPlan
-from fdigen.verify.loop.runs import LoopRun, RunningController, has_settled, run, steady_state
-from fdigen.verify.loop.saturating import SaturatingController
+from fdigen.verify.loop.runs import LoopRun, RunningController, run
+from fdigen.verify.loop.sizes import drive_range
 
 DEVIATION_LIMIT = 0.05
-"""Of the step. Half a sample of lag costs that at about 60 samples a period of the crossover."""
+"""Of the step. A model within 0.1 dB and 1 degree stays within about a fifth of that."""
 LOAD_LIMIT = 0.25
-"""Of the load response's peak. It finds a wrong controller, and leaves lag to the limit above."""
-AFTER_A_JUMP = 20
-"""For so many samples, a sampled loop may lag behind a jump of the exact one."""
+"""Of the load response's peak. It finds wrong feedback that the set point's path hides."""
 _SMALL_RESPONSE = 0.25  # of the step: a response that gets less far is judged by its own size
-_MOST_ECHOES = 10
-_RESOLVED_LSBS = 40  # a fixed-point loop hunts by a few LSB, which must stay within the limit
-_OUTCOME_SAMPLES = 200_000  # how far the reference looks for the end of a saturating run
-_STILL_SWINGING = 0.8  # of the swing a quarter of the run earlier
+_HUNTING_LSBS = 10  # a fixed-point loop may stray by so many, however small its step
+_SMALL_STEP = 0.5  # of the room that the drive has
+_WINDOW_EDGE = 0.5  # radians a sample; above this the smoothed responses show less and less
+_PEAK_GROWTH = 1.5  # of the exact controller's sensitivity there
+_HARMLESS_PEAK = 2.0  # the Ms of an aggressive tuning
 
 _SAMPLING = "Shorten `dt`, or move `band` so that it reaches well past both sides of the crossover."
-_ROUNDING = "Rounding may be the cause: narrow `input_range` and `limits`, or use a wider `type`."
 
 
 @dataclass(frozen=True, eq=False)
 class Judged:
-    experiment: Experiment
     run: LoopRun
-    exact: Reals
-    """At the run's times, for a unit step."""
-    saturating: LoopRun | None
-    """The reference, if the run met `limits` or `rate_limit`. It may go on for longer."""
-    check: Check
+    ideal: Reals
+    """The smoothed response of the exact controller behind the hold, to a unit step."""
+    check: Check | None
+    """None if the drive is at a limit from the start, however small the step."""
+    fault: Fault | None
+    final: float
+    """Where the output ends, over the size of the step."""
 
 
 def judge(plan: LoopPlan, experiment: Experiment, controller: RunningController) -> Judged:
-    interface, found = plan.interface, run(plan, experiment, controller)
-    exact = experiment.exact.at(found.time)
-    if not (found.limited.any() and (interface.limits or interface.rate_limit)):
-        # Past the end of a response that rings too long to follow, stability is all that is known.
-        deviation = _deviation(plan, found, exact[np.isfinite(exact)])
-        check = _check(
-            plan, experiment, "the exact loop", deviation, exact, _advice(found, experiment)
-        )
-        return Judged(experiment, found, exact, None, check)
+    """Where the drive meets a limit, a smaller step shows the linear loop."""
+    interface = plan.interface
 
-    most = max(len(found.output), _OUTCOME_SAMPLES if experiment.step == "setpoint" else 0)
-    longer = replace(experiment, samples=len(found.output), most_samples=most)
-    # A folder from before this was stored does not say whether it has anti-windup.
-    choices = (True, False) if interface.held_poles is None else (bool(interface.held_poles),)
-    references = [run(plan, longer, SaturatingController(interface, each)) for each in choices]
-    reference = min(references, key=lambda each: _distance(found, each))
-    advice = "The C does not limit its output or stop its memory as its model does; build it again."
-    if interface.format.fixed:
-        advice = _advice(found, experiment, saturates=True) or _ROUNDING
-    name, shown = "the saturating reference", reference.output[: len(found.output)]
-    check = _check(plan, experiment, name, _distance(found, reference), shown, advice)
-    return Judged(experiment, found, exact, reference, check)
+    def is_over(so_far: LoopRun) -> bool:
+        # Without anti-windup, a drive may yet unwind.
+        return has_settled(so_far, 0.5) or (plan.anti_windup and is_stuck(so_far))
+
+    whole = ending = linear = run(interface, experiment, controller, is_over)
+    samples, peak = len(whole.output), abs(experiment.exact.figures.peak)
+    ideal = plan.ideal.smoothed_output(experiment.step, samples, peak)
+    if _saturates(whole) and experiment.step == "setpoint" and not whole.ran_away:
+        if samples < plan.usual_samples and not is_over(whole):
+            longer = replace(experiment, samples=samples, most_samples=2 * plan.usual_samples)
+            ending = run(interface, longer, controller, is_over)
+        small = replace(experiment, size=_small_step(plan), most_samples=experiment.samples)
+        linear = run(interface, small, controller, is_over)
+    check = _against(plan, linear, ideal, smaller=linear is not whole)
+    return Judged(
+        whole, ideal, check, fault_of(ending) or _still_at_risk(ending), final_output(ending)
+    )
 
 
 def stability_check(plan: LoopPlan) -> Check:
@@ -75,89 +79,106 @@ def stability_check(plan: LoopPlan) -> Check:
     )
 
 
-def divergence(plan: LoopPlan, judged: Judged) -> str:
-    """How the run fails to come to rest, or nothing. The reference sees past a short run's end."""
-    ending, rest = judged.saturating or judged.run, steady_state(plan, judged.experiment)
-    needs_feedback = math.isinf(rest.output) or unstable_poles(plan.exact.plant.system) > 0
-    if not plan.sampled.margins.stable:
-        return "The loop diverges."
-    if needs_feedback and rest.drive != rest.needed_drive:
-        return (
-            f"The loop runs away: holding the plant takes a drive of {rest.needed_drive + 0:.4g}, "
-            f"beyond the limit of {rest.drive:.4g}. Widen `limits`, or lower `setpoint`."
-        )
-    if judged.run.ran_away or ending.ran_away:
-        cause = " while the drive is at its limit. Widen the limit, or lower `setpoint`."
-        return "The loop runs away" + (cause if ending.limited.any() else ".")
-    if judged.saturating is None or has_settled(ending, rest.output, 0.75):
-        return ""
-    if _keeps_swinging(ending):
-        return (
-            "The loop keeps oscillating against the limits of the drive. "
-            "Widen them, lower `setpoint`, or lower the controller's gain."
-        )
-    if needs_feedback and ending.limited[-1] and judged.experiment.step == "setpoint":
-        return "The drive is still at its limit when the run ends, so the plant may yet run away."
-    return ""
+def ringing_check(plan: LoopPlan) -> Check:
+    """The model's own sensitivity where the smoothed responses no longer show it."""
+    curve, dt = plan.sampled.curve, plan.interface.dt
+    omega = np.union1d(curve.omega, np.linspace(_WINDOW_EDGE, math.pi, 200) / dt)
+    omega = omega[omega >= _WINDOW_EDGE / dt]
+    with np.errstate(all="ignore"):
+        peak = float(np.nanmax(1 / np.abs(1 + plan.sampled.gain(omega))))
+        exact = float(np.nanmax(plan.ideal.sensitivity(omega)))
+    advice = (
+        f"The model makes the loop ring, where the exact controller has {exact:.3g}. "
+        "Shorten `dt`, or filter the derivative."
+    )
+    limit = max(_HARMLESS_PEAK, _PEAK_GROWTH * exact)
+    return Check("sensitivity near the Nyquist frequency", peak, limit, "", advice)
 
 
-def _keeps_swinging(found: LoopRun) -> bool:
-    """A limit cycle: the drive still meets a limit, and the output's swing does not shrink."""
-    quarter = len(found.output) // 4
-    earlier, later = found.output[-2 * quarter : -quarter], found.output[-quarter:]
-    crossings = np.count_nonzero(np.diff(later > (later.max() + later.min()) / 2))
-    swings = np.ptp(later) > max(_STILL_SWINGING * np.ptp(earlier), 2 * SETTLED_WITHIN)
-    # A lightly damped plant rings on against a drive that is stuck, and that is no limit cycle.
-    moves = np.ptp(found.drive[-quarter:]) > 0
-    return bool(swings and moves and crossings >= 2 and found.limited[-quarter:].any())
+def limits_check(plan: LoopPlan, runs: list[LoopRun]) -> Check:
+    interface, (low, high) = plan.interface, drive_range(plan.interface)
+    largest_step = (interface.rate_limit or math.inf) * interface.dt
+    count = 0
+    for each in runs:
+        # A step is rounded to the output's last digit, and the first leaps into the limits.
+        digit = interface.format.lsb * interface.output_range + 1e-6 * np.abs(each.drive)
+        steps = np.abs(np.diff(each.drive, prepend=np.clip(0, low, high)))
+        beyond = (each.drive < low) | (each.drive > high) | (steps > 1.001 * largest_step + digit)
+        count += int(beyond.sum())
+    advice = "The C does not keep its output within its limits; build it again."
+    return Check("drives beyond the limits", count, 0, "", advice)
 
 
-def _distance(found: LoopRun, reference: LoopRun) -> float:
-    if found.ran_away or len(reference.output) < len(found.output):
-        return math.inf
-    return float(np.abs(found.output - reference.output[: len(found.output)]).max())
+def _saturates(run: LoopRun) -> bool:
+    """Full scale is no limit that was asked for, so a run that meets it is judged as linear."""
+    return bool(run.limited.any() and (run.interface.limits or run.interface.rate_limit))
 
 
-def _deviation(plan: LoopPlan, found: LoopRun, exact: Reals) -> float:
-    """Just after a jump the output need only stay within the exact response's range."""
-    if found.ran_away or not len(exact):
-        return math.inf
-    output, dt = found.output[: len(exact)], plan.interface.dt
-    errors = np.abs(output - exact)
-    beyond = np.abs(output - output.clip(min(exact.min(), 0), max(exact.max(), 0)))
-    start = plan.sampled.plant.whole_samples
-    # A jump comes round again after each dead time, scaled by the loop gain at high frequency.
-    echo = float(np.abs(plan.exact.gain(math.pi / dt)))
-    for turn in range(1, _MOST_ECHOES + 1):
-        first = math.floor(turn * plan.exact.plant.delay / dt + 1e-9)
-        if turn == 1 or echo**turn > DEVIATION_LIMIT / 2:
-            lagging = slice(first, first + min(AFTER_A_JUMP, (len(exact) - start) // 2))
-            errors[lagging] = beyond[lagging]
-    return float(errors.max())
+def _small_step(plan: LoopPlan) -> float:
+    """By the largest drive that the set point alone gives, or that the loop ends at."""
+    interface, step = plan.interface, plan.setpoint
+    low, high = drive_range(interface)
+    # The exact drive may start with an impulse, so the model's first samples stand for the kick.
+    near_the_start = np.array([1.0, 0.1, 1e9], complex)
+    models = [term.model * (term.setpoint_weight * term.gain) for term in interface.terms]
+    kicks = np.sum([model.at(near_the_start) for model in models or [interface.model]], axis=0)
+    crossover = min(plan.exact.margins.crossover, 1 / interface.dt)
+    holding = np.abs(plan.drive_per_setpoint(crossover * np.array([1e-3, 0.1, 0.3, 1, 2]))).max()
+    kick = float(np.abs(kicks).max())
+    size = min(abs(step.size), max(high, -low) / max(kick, holding))
+    if interface.rate_limit:
+        steepest = max(kick, holding * crossover * interface.dt)
+        size = min(size, interface.rate_limit * interface.dt / steepest)
+    roomier = 1 if high >= -low else -1
+    return _SMALL_STEP * size * roomier * math.copysign(1, np.real(kicks)[1])
 
 
-def _check(
-    plan: LoopPlan, experiment: Experiment, name: str, deviation: float, shown: Reals, advice: str
-) -> Check:
-    peak, interface = float(np.nanmax(np.abs(shown))), plan.interface
+def _still_at_risk(ending: LoopRun) -> Fault | None:
+    if not (_saturates(ending) and ending.limited[-1] and ending.experiment.step == "setpoint"):
+        return None
+    if has_settled(ending, 0.75) or not needs_feedback(ending):
+        return None
+    text = "The drive is still at its limit when the run ends, so the plant may yet run away."
+    return Fault("runs away", text)
+
+
+def _against(plan: LoopPlan, run: LoopRun, ideal: Reals, smaller: bool) -> Check | None:
+    """Up to the last output that no limit can have reached."""
+    interface, experiment, delay = plan.interface, run.experiment, plan.sampled.plant.whole_samples
+    linear = int(run.limited.argmax()) + delay if _saturates(run) else len(run.output)
+    output = smoothed(run.output[:linear])[: len(ideal)]
+    if _saturates(run) and len(output) <= delay:
+        return None
+    deviation = math.inf
+    if len(output) and not run.ran_away:
+        deviation = float(np.abs(output - ideal[: len(output)]).max())
+    peak = float(np.abs(ideal).max(initial=0))
+    lsb = interface.format.lsb * interface.input_range
+    if smaller:
+        lsb += interface.format.lsb * interface.output_range * abs(plan.load.exact.figures.peak)
+    hunting = _HUNTING_LSBS * lsb / abs(experiment.size)
     if experiment.step == "load":
-        lsb = interface.format.lsb * interface.input_range / abs(experiment.size)
-        scale = max(peak, _RESOLVED_LSBS * lsb)
+        scale = max(peak, hunting / LOAD_LIMIT)
         share = deviation / scale if scale else math.nan
-        return Check(f"load step against {name}", share, LOAD_LIMIT, "of its peak", advice)
+        name = "load step against the exact loop"
+        return Check(name, share, LOAD_LIMIT, "of its peak", _advice(run))
     limit = DEVIATION_LIMIT * min(1.0, peak / _SMALL_RESPONSE)
-    return Check(f"against {name}", deviation, limit, "of the step", advice)
+    if smaller:
+        name, limit = "small step against the exact loop", max(limit, hunting)
+        return Check(name, deviation, limit, "of the step", _advice(run))
+    return Check("against the exact loop", deviation, limit, "of the step", _advice(run))
 
 
-def _advice(found: LoopRun, experiment: Experiment, saturates: bool = False) -> str:
-    interface = found.interface
-    target = float(experiment.step == "setpoint")
-    seen = np.abs([target - found.output, found.output * bool(interface.setpoint_weights)]).max()
-    if interface.format.fixed and not found.ran_away:
-        if seen * abs(experiment.size) > interface.input_range:
+def _advice(run: LoopRun) -> str:
+    interface, experiment = run.interface, run.experiment
+    seen = np.abs(experiment.setpoint - experiment.size * run.output).max()
+    if interface.setpoint_weights:
+        seen = max(seen, np.abs(experiment.size * run.output).max())
+    if interface.format.fixed and not run.ran_away:
+        if seen > interface.input_range:
             return (
                 f"The {interface.type} input saturated: raise `input_range`, or lower `setpoint`."
             )
-        if found.limited.any() and not saturates:
+        if run.limited.any() and not _saturates(run):
             return f"The {interface.type} output saturated: raise `output_range`."
-    return "" if saturates else _SAMPLING
+    return _SAMPLING

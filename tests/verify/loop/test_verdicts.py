@@ -10,6 +10,7 @@ import pytest
 from scipy import signal
 
 import fdigen
+from fdigen.control.conditions import LoopConditions
 from fdigen.digital.formats import FORMATS
 from fdigen.options.loop import LoopOptions
 from fdigen.system.delay import parse_plant
@@ -26,7 +27,8 @@ def loop(make_c):
     def run(controller, plant, change=lambda c: c, setpoint=None, duration=None, **options):
         folder, interface = make_c(controller, exact_integrator=True, **options)
         asked = LoopOptions(plant=plant, setpoint=setpoint, duration=duration)
-        plan = plan_loop(fdigen.parse(controller), parse_plant(plant), interface, asked, 100_000)
+        known, anti_windup = LoopConditions(parse_plant(plant)), options.get("anti_windup", True)
+        plan = plan_loop(fdigen.parse(controller), known, interface, asked, 100_000, anti_windup)
         return verify_loop(plan, change(compile_filter(folder, interface)), "this machine")
 
     return run
@@ -176,12 +178,12 @@ def test_a_wrong_controller_fails(loop, step):
     assert "against the exact loop" in failures(found)
 
 
-def test_windup_fails_against_the_saturating_reference(loop, make_c):
+def test_windup_fails(loop, make_c):
     options = {"dt": 0.01, "limits": (-1.2, 1.2)}
     winding = compile_filter(*make_c("2 + 4/s^0.9", anti_windup=False, **options))
     assert loop("2 + 4/s^0.9", "1/(s+1)", **options).status == "passed"
     found = loop("2 + 4/s^0.9", "1/(s+1)", lambda _: winding, **options)
-    assert "against the saturating reference" in failures(found)
+    assert list(failures(found)) == ["time to leave a limit"]
 
 
 def test_wrong_feedback_that_the_set_point_hides_fails_under_load(loop, make_c):
@@ -200,7 +202,7 @@ def test_set_point_weights_and_a_rate_limit_work_in_every_type(loop, number_type
     )
     assert (free.status, slow.status) == ("passed", "passed")
     assert free.facts["compiled"]["iae"] == pytest.approx(1.5 / 0.2, rel=0.01)
-    assert slow.checks[0].name == "against the saturating reference"
+    assert slow.checks[0].name == "small step against the exact loop"
     assert slow.facts["compiled"]["rise_time"] >= 0.8 / 0.05
 
 
@@ -213,7 +215,8 @@ def test_the_run_goes_on_until_a_saturating_loop_has_settled(loop):
 
 def test_a_slow_loop_gets_a_longer_run(make_c):
     """L = 1/s settles after ln(50) seconds, which is 391 samples."""
-    asked = fdigen.parse("1 + 1/s"), parse_plant("1/(s+1)"), make_c("1 + 1/s", dt=0.01)[1]
+    plant = LoopConditions(parse_plant("1/(s+1)"))
+    asked = fdigen.parse("1 + 1/s"), plant, make_c("1 + 1/s", dt=0.01)[1]
     within_reach, beyond = (plan_loop(*asked, LoopOptions(), usual) for usual in (200, 50))
     assert 391 < within_reach.setpoint.samples <= 800
     assert beyond.setpoint.samples == 50

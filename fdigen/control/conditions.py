@@ -1,0 +1,99 @@
+"""The plants, the sensor and the bounds by which a controller's loop is judged."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from fdigen.control.evidence import (
+    Evidence,
+    KnownPlant,
+    LoopBounds,
+    Sensor,
+    rivals_from_json,
+    rivals_to_json,
+)
+from fdigen.system.delay import Plant, parse_plant
+
+UNTUNED_MS = 3.0
+"""For a controller that was not tuned on the fit. It leaves a gain margin of 1.5, and 19°."""
+UNTUNED_DRIVE_NOISE = 0.1
+"""The same, as a share of the log's largest input: five times what a tuning allows."""
+
+
+@dataclass(frozen=True)
+class LoopConditions:
+    best: Plant
+    rivals: Mapping[str, Plant] = field(default_factory=dict)
+    sensor: Sensor = field(default_factory=Sensor)
+    bounds: LoopBounds = field(default_factory=LoopBounds)
+    tuned: bool = False
+    """Whether the bounds are those of a tuning."""
+    logged_change: float = 0.0
+    """How far the output moved in the log, and which way. 0 without a log."""
+    failure: str = ""
+    """Why the fit or the tuning did not pass."""
+    warnings: Sequence[str] = ()
+    """Those of the fit. They are stored with the report's own."""
+
+    @staticmethod
+    def of_plant(plant: KnownPlant) -> "LoopConditions":
+        if (log := plant.evidence) is None:
+            return LoopConditions(plant.best, warnings=plant.warnings)
+        drive_noise = UNTUNED_DRIVE_NOISE * log.largest_input or math.inf
+        return LoopConditions(
+            plant.best,
+            log.rivals,
+            log.sensor,
+            LoopBounds(UNTUNED_MS, UNTUNED_MS, drive_noise),
+            logged_change=logged_change(log),
+            failure=log.failure,
+            warnings=plant.warnings,
+        )
+
+    def with_plant(self, plant: KnownPlant) -> "LoopConditions":
+        """A tuning's bounds hold for its own plant only, but its failure holds for any."""
+        same = str(plant.best) == str(self.best)
+        if same and plant.evidence is None:
+            return self
+        named = LoopConditions.of_plant(plant)
+        if same and self.tuned:
+            named = replace(named, bounds=self.bounds, tuned=True)
+        sensor = named.sensor if plant.evidence else self.sensor
+        return replace(named, sensor=sensor, failure=self.failure or named.failure)
+
+    def with_sensor_noise(self, noise: float) -> "LoopConditions":
+        """The sensor keeps its steps, unless they alone are more than that."""
+        step = self.sensor.step if self.sensor.step <= noise * math.sqrt(12) else 0.0
+        return replace(self, sensor=Sensor(noise, step))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "plant": str(self.best),
+            "rivals": rivals_to_json(self.rivals),
+            "sensor": asdict(self.sensor),
+            "bounds": asdict(self.bounds),
+            "tuned": self.tuned,
+            "logged_change": self.logged_change,
+            "failure": self.failure,
+        }
+
+    @staticmethod
+    def from_json(stored: Mapping[str, Any]) -> "LoopConditions":
+        """The first reports have the plant alone. Raises one of `storedfile.MALFORMED`."""
+        best = parse_plant(stored["plant"])
+        if "rivals" not in stored:
+            return LoopConditions(best)
+        return LoopConditions(
+            best,
+            rivals_from_json(stored["rivals"]),
+            Sensor.from_json(stored["sensor"]),
+            LoopBounds.from_json(stored["bounds"]),
+            bool(stored["tuned"]),
+            float(stored["logged_change"]),
+            str(stored["failure"]),
+        )
+
+
+def logged_change(log: Evidence) -> float:
+    return max((end - log.operating_point.output for end in log.output_range), key=abs)
