@@ -55,6 +55,7 @@ def assert_has(log, drive="u", output="y", setpoint=None):
         ("Time,Q1,Q2,T1,T2,SP1,SP2", "t u busy y coarse r zero", True),
         ("time,ref,heater_temp,heater_pwm", "t r y u", False),
         ("time,level,valve position,level setpoint", "t y u r", False),
+        ("time,boilerTemp,heatLevel,targetTemp", "t y u r", False),
         ("time,temperature,reflux,reference", "t y u r", True),
     ],
 )
