@@ -28,8 +28,8 @@ _LOOSE_NAMES = {
     "output": r"out|output|ausgang|sortie",
 }
 _HINTS = {
-    "input": r"input|heat(?!sink|ed)|valve|pump|fan|pwm|duty|command|cmd|drive|throttle|power|^q\d?$"
-    r"|^pid|^control(?!led)",
+    "input": r"input|heat(?!sink|ed)|valve|pump|fan|pwm|duty|command|cmd|drive|throttle|power"
+    r"|^q\d?$|^pid|^control(?!led)",
     "output": r"output|temp(?![ot]|s$)|level|speed|rpm|velocity|position|angle|pressure|flow"
     r"|concentration|^t\d$",
 }
