@@ -96,10 +96,12 @@ def _anti_windup(
     stuck_up: e.Expression = _ABOVE
     stuck_down: e.Expression = _BELOW
     gain, drive = lowered.drive
+    zero = e.Constant(0, drive.value.type)
+    positive, negative = e.Compare(drive.value, ">", zero), e.Compare(drive.value, "<", zero)
+    upwards, downwards = (positive, negative) if gain > 0 else (negative, positive)
+    pushes_up: e.Expression = upwards
+    pushes_down: e.Expression = downwards
     if lowered.branch.integrates:
-        zero = e.Constant(0, drive.value.type)
-        positive, negative = e.Compare(drive.value, ">", zero), e.Compare(drive.value, "<", zero)
-        pushes_up, pushes_down = (positive, negative) if gain > 0 else (negative, positive)
         if draft.interface.rate_limit:
             stuck_up = e.Or(_ABOVE, _RISING) if saturates else _RISING
             stuck_down = e.Or(_BELOW, _FALLING) if saturates else _FALLING
@@ -110,6 +112,9 @@ def _anti_windup(
             output_ends(draft),
         )
         pushes_up, pushes_down = e.Compare(steady, ">", high), e.Compare(steady, "<", low)
+        if lowered.branch.term:
+            # The other terms add to it with the same sign, and may reach a range that excludes 0.
+            pushes_up, pushes_down = e.And(upwards, pushes_up), e.And(downwards, pushes_down)
     winds_up = e.Or(e.And(stuck_up, pushes_up), e.And(stuck_down, pushes_down))
     return s.Block(
         "Anti-windup: the memory stands still while the input would keep the output at a limit",

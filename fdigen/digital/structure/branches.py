@@ -45,9 +45,12 @@ def branch_of(
     """`stages` multiply to `model`."""
     steady = _steady_gain(model)
     integrates = math.isinf(steady)
+    band_angles = np.geomspace(*interface.band, 400) * interface.dt
     if integrates or (steady and term is None):
-        band_angles = np.geomspace(*interface.band, 400) * interface.dt
         stages = _marked(stages, _end_of_memory(model, steady, band_angles))
+    elif steady and _is_leaky_sum(interface):
+        whole = interface.model
+        stages = _marked(stages, _end_of_memory(whole, _steady_gain(whole), band_angles))
 
     absorber, reach = _absorber(stages, integrates)
     if term is not None:
@@ -66,6 +69,18 @@ def _steady_gain(model: DiscreteModel) -> float:
         return 0.0
     rest = DiscreteModel(model.zeros, model.poles[model.poles != 0], model.gain).at(0).real
     return math.copysign(math.inf, rest) if model.integrates else float(rest)
+
+
+def _is_leaky_sum(interface: Interface) -> bool:
+    """Whether its lags stand for integral action, and can wind up at a limit.
+
+    A term is held when it alone would settle beyond the limit. The sum then would too, unless
+    another term pulls the other way.
+    """
+    if not interface.limits or interface.model.integrates:
+        return False
+    gains = [term.gain * _steady_gain(term.model) for term in interface.terms]
+    return min(gains) >= 0 or max(gains) <= 0
 
 
 def _end_of_memory(model: DiscreteModel, steady: float, angles: Reals) -> float:

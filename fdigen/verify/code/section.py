@@ -18,6 +18,7 @@ from fdigen.verify.code.aliasing import Aliasing, measure_aliasing
 from fdigen.verify.code.calls import call_checks
 from fdigen.verify.code.features.checks import features_of, unverified_warnings
 from fdigen.verify.code.library import FLAGS, Build
+from fdigen.verify.code.recovery import recovery_checks
 from fdigen.verify.code.rest import rest_checks
 from fdigen.verify.code.soundness import soundness_checks
 
@@ -69,6 +70,7 @@ def verify_code(
             *(rest_checks(build.unlimited, resolution) if resolution else ()),
             *call_checks(build, guarded=options.guard and not interface.format.fixed),
             *(feature.check(build) for feature in scripted),
+            *recovery_checks(build.as_written, design.system, options),
         ],
         facts={**plain.facts, "compiler_flags": " ".join(FLAGS), "errors": budget},
         notes=[*plain.notes, *accuracy.coverage_notes(measured, interface)],

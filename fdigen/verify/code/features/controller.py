@@ -233,6 +233,8 @@ class ReferenceController:
             under = np.maximum(under, before - largest - sums)
         # An integrator goes beyond any limit in the end. A finite gain may settle within them.
         up, down = (drives > 0, drives < 0) if self._integrates else (drives > high, drives < low)
+        if self._interface.terms:  # the other terms may take the sum into a range that excludes 0
+            up, down = up & (drives > 0), down & (drives < 0)
         nearness = np.minimum(
             np.where(up.any(axis=1), np.abs(over), math.inf),
             np.where(down.any(axis=1), np.abs(under), math.inf),
