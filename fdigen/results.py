@@ -106,6 +106,10 @@ class Section:
     """What a pass does not cover, for the verdict's own line."""
 
     @property
+    def can_fail(self) -> bool:
+        return any(check.limit is not None for check in self.checks)
+
+    @property
     def status(self) -> Status:
         if any(check.failed for check in self.checks):
             return "failed"
@@ -144,8 +148,9 @@ class Result:
     Attributes
     ----------
     passed : bool
-        True only if every check ran and held.
+        True only if every check ran and held, and at least one of them had a limit.
     status : {"passed", "failed", "unverified"}
+        A result in which no check could have failed is unverified.
     warnings : list of str
         What may make the artefacts other than what was meant, even if they passed.
     exit_status : int
@@ -189,10 +194,16 @@ class Result:
 
     @property
     def status(self) -> Status:
-        found = {section.status for section in self.sections}
-        if "failed" in found:
+        statuses = {section.status for section in self.sections}
+        if "failed" in statuses:
             return "failed"
-        return "unverified" if "unverified" in found else "passed"
+        if "unverified" in statuses or not self.can_fail:
+            return "unverified"
+        return "passed"
+
+    @property
+    def can_fail(self) -> bool:
+        return any(section.can_fail for section in self.sections)
 
     @property
     def passed(self) -> bool:

@@ -1,5 +1,6 @@
 """From an exact system and a specification to a rational model."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -86,6 +87,7 @@ class Design(Model):
     way_out: str
     """If the model is not sound, how to get one that is."""
     _notes: tuple[str, ...]
+    _inherited: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -111,7 +113,7 @@ class Design(Model):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the model does wrong outside its band, and the way to one that does not."""
-        found = []
+        found = list(self._inherited)
         if self._faults:
             is_formula = self.spec.method != "minimax"
             way_out = "For a sound model, use `method` minimax." if is_formula else self.way_out
@@ -303,3 +305,10 @@ def _out_of_reach(design: Design, tolerance: Deviation) -> str:
         f"{spec.method} cannot meet {tolerance}{' as sampled' if design.dt else ''}: "
         f"{finding} {design.error}. To go on, {', or '.join(ways)}"
     )
+
+
+def with_warnings(design: Design, warnings: list[str]) -> Design:
+    """The same design, with warnings about the system that it stands for."""
+    twin = copy.copy(design)
+    vars(twin)["_inherited"] = tuple(warnings)
+    return twin

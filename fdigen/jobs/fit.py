@@ -14,6 +14,8 @@ from fdigen.measured.loading import load
 from fdigen.measured.reading import Reading
 from fdigen.measured.saved import FIT_FILE, SavedFit, fit_file, load_fit
 from fdigen.measured.spectra import section as spectrum_report
+from fdigen.measured.spectra.cell_fit import PassiveFit
+from fdigen.measured.spectra.consistency import consistency
 from fdigen.measured.spectra.fitting import fit_cells, fit_circuit
 from fdigen.measured.spectra.spectrum import Spectrum, SpectrumModel
 from fdigen.measured.steptests.log import Log
@@ -107,20 +109,25 @@ def _reopened(path: Path, given: Given) -> Fitted:
     if n and model.n not in (None, n):
         fit = fit_cells(model.spectrum, n)
         section = spectrum_report.fit_section(fit, n)
-        section = replace(section, warnings=[*saved.warnings, *section.warnings])
+        warnings = spectrum_report.still_true(saved.warnings, fit.consistency)
+        section = replace(section, warnings=[*warnings, *section.warnings])
         return Fitted(replace(saved, model=fit.model), [section], {})
-    reported = _reported(path.parent, model)
-    sections = reported or [spectrum_report.model_section(model, summary, saved.warnings)]
-    return Fitted(saved, sections, {})
+    if reported := _reported(path.parent, model):
+        return Fitted(saved, reported, {})
+    data = consistency(model.spectrum, PassiveFit(model.spectrum))
+    warnings = spectrum_report.still_true(saved.warnings, data)
+    return Fitted(saved, [spectrum_report.model_section(model, data, summary, warnings)], {})
 
 
 def _reported(folder: Path, model: SpectrumModel) -> list[Section]:
     """The sections on this fit in the folder's report, with what only the fit itself could say."""
     with suppress(InputError):
         found = {s.key: s for s in load_result(folder).sections if s.key in ("data", "fit")}
-        if (fit := found.get("fit")) and fit.plots:
+        # A report from before fits had a verdict must not stand in for one.
+        if (fit := found.get("fit")) and fit.plots and fit.can_fail:
             stored = fit.facts.get("circuit"), fit.facts.get("values")
-            return list(found.values()) * (stored == (model.text, model.values))
+            if stored == (model.text, model.values):
+                return list(found.values())
     return []
 
 

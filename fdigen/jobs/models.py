@@ -5,19 +5,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fdigen.approx.design import Design, approximate
+from fdigen.approx.design import Design, approximate, with_warnings
 from fdigen.approx.spec import Deviation, Shape
 from fdigen.jobs.reading.request import Request, read_request
 from fdigen.options.commands import command_line
 from fdigen.options.design import ModelOptions
 from fdigen.options.schema import Given
+from fdigen.report.wording import advice
 from fdigen.results import Result, Section, Table, strict_json
 
 
 def design_model(system: object, options: Given) -> Design:
     request = read_request(system, options)
     sampled = ModelOptions.read(options).sampled
-    return approximate(request.system, request.spec, Shape(dt=request.dt if sampled else None))
+    model = approximate(request.system, request.spec, Shape(dt=request.dt if sampled else None))
+    return with_warnings(model, _failures_of_source(request))
+
+
+def _failures_of_source(request: Request) -> list[str]:
+    """For the commands that have no verdict of their own in which a failed fit would show."""
+    return [
+        " ".join(["The fit of the data failed.", *advice(section)])
+        for section in request.source.failed_sections
+    ]
 
 
 def comparison(system: object, folder: Path | None, options: Given) -> Result:
@@ -28,6 +38,7 @@ def comparison(system: object, folder: Path | None, options: Given) -> Result:
     # Any method that takes -k will do for reading the options.
     request = read_request(system, {"method": "wei2", **options})
     section = comparison_section(request.system, request.spec)
+    section = replace(section, notes=[*section.notes, *_failures_of_source(request)])
     result = Result(
         "H", request.text, command_line("compare", request.source.arguments, options), [section]
     )

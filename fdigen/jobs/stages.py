@@ -77,7 +77,7 @@ def finish(draft: Draft) -> Result:
     request = draft.request
     head = Result(request.name, request.text, "", []).made_by(draft.command, draft.command_line)
     if request.output.check:
-        return replace(head, sections=[_freshness(draft)])
+        return replace(head, sections=[*request.source.failed_sections, _freshness(draft)])
     designs = {key: made.design for key, made in draft.realised.items()}
     sections = [*request.source.sections, design_section(request, designs)]
     return publish(draft.folder, replace(head, sections=sections + _verify(draft)), draft.files)

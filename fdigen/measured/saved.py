@@ -44,6 +44,7 @@ class SavedFit:
         if isinstance(model, SpectrumModel):
             points = model.spectrum
             body = {"kind": "spectrum", "circuit": model.text, "values": model.values, "n": model.n}
+            body["n_given"] = model.is_n_given
             body |= {"numbers": points.numbers.tolist(), "hertz": points.hertz.tolist()}
             body |= {"real": points.impedance.real.tolist(), "imag": points.impedance.imag.tolist()}
         entries = head | {"warnings": list(self.warnings)} | body
@@ -103,6 +104,7 @@ def _saved(stored: dict[str, Any]) -> SavedFit:
     values = None if stored["values"] is None else [float(value) for value in stored["values"]]
     spectrum = Spectrum.of(hertz, impedance, points[3].astype(int))
     n = None if stored["n"] is None else int(stored["n"])
-    model = SpectrumModel(stored["circuit"], values, spectrum, n)
+    is_n_given = n is not None and bool(stored.get("n_given", True))  # format 1 does not say
+    model = SpectrumModel(stored["circuit"], values, spectrum, n, is_n_given)
     _ = model.circuit  # reading it is the test of it
     return SavedFit(model, data, warnings)

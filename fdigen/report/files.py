@@ -163,7 +163,9 @@ def _result(data: dict[str, Any]) -> Result:
         facts={key: value for key, value in rest.items() if key not in sections},
         commands=_commands(data),
     )
-    if result.status != data["status"]:
+    # The first reports called a result passed even if none of its checks had a limit.
+    is_empty_pass = data["status"] == "passed" and not result.can_fail
+    if result.status != data["status"] and not is_empty_pass:
         raise ValueError("the verdict does not follow from the checks")
     return result
 

@@ -53,7 +53,7 @@ def verdict_reason(result: Result) -> str:
         parts.append(f"{_checks(len(binding))} held.")
     if unverified:
         parts.append(f"Not verified: {unverified}.")
-    parts = parts or ["No check has a limit."]
+    parts = parts or ["No check has a limit, so none could have failed."]
     parts += dict.fromkeys(section.caveat for section in result.sections if section.caveat)
     if count := len(result.warnings):
         parts.append("Read the warning." if count == 1 else f"Read the {count} warnings.")

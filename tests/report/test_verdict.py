@@ -4,11 +4,14 @@ import html
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from fdigen.report import terminal
+import fdigen
+from fdigen.report import load_result, terminal
 from fdigen.report.page import page
+from fdigen.results import Check, Result, Section
 
 
 def top_of(report):
@@ -61,3 +64,23 @@ def test_a_verdict_without_a_tolerance_says_so_with_the_error(cli, tmp_path):
     assert float(said[1]) > 3 and 30 < float(said[2]) <= 45
     assert report["design"]["caveat"] == said[0]
     assert said[0] in top_of((tmp_path / "out/report.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("checks", [[], [Check("RMS", 90.0, None, "%")]])
+def test_no_report_says_passed_when_no_check_could_have_failed(checks):
+    result = Result("fdi", "1/s", "", [Section("fit", "Fit", "", checks)])
+    assert (result.passed, result.status, result.exit_status) == (False, "unverified", 0)
+    assert (result.to_json()["passed"], result.to_json()["status"]) == (False, "unverified")
+    for text in (terminal.render(result, colour=False), top_of(page(result))):
+        assert "UNVERIFIED" in text and "none could have failed" in text and "PASSED" not in text
+
+
+def test_a_comparison_claims_no_pass():
+    result = fdigen.compare("s^-0.5", n=3, band=(1, 100))
+    assert not result.passed and result.exit_status == 0
+
+
+def test_a_stored_pass_without_a_limit_opens_as_unverified():
+    folder = Path(__file__).parents[1] / "stored/fit-1/cell"
+    assert json.loads((folder / "report.json").read_text())["passed"]
+    assert load_result(folder).status == "unverified"

@@ -44,6 +44,11 @@ class Source:
     files: Mapping[str, str] = field(default_factory=dict)
     """To be stored beside the artefacts."""
 
+    @property
+    def failed_sections(self) -> list[Section]:
+        """Nothing that is made from a failed fit can pass."""
+        return [section for section in self.sections if section.status == "failed"]
+
     def design_options(self, given: Given) -> DesignOptions:
         """A spectrum sets the band that was left out, and its cells have used up `n`."""
         options = DesignOptions.read(given)

@@ -47,7 +47,8 @@ class CircuitFit:
         self._is_exponent = np.array([parameters[i].is_exponent for i in self._free])
         self._signs = np.array([math.copysign(1, start[i] or 1) for i in self._free])
         self._random = np.random.default_rng(0)
-        self._low, self._high = self._bounds()
+        with np.errstate(divide="ignore"):  # a value to the power 1/n has no bound as n falls to 0
+            self._low, self._high = self._bounds()
 
     def estimates(self) -> list[Estimate]:
         """Every parameter of the circuit, in its order."""

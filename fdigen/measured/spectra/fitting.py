@@ -58,7 +58,8 @@ def fit_cells(spectrum: Spectrum, n: int | None) -> SpectrumFit:
             "no passive network comes near these data, whose real part is negative; "
             "check `columns`, or the sign of the current"
         )
-    model = SpectrumModel(text, _rounded(list(values.values())), spectrum, len(network.cells))
+    rounded = _rounded(list(values.values()))
+    model = SpectrumModel(text, rounded, spectrum, len(network.cells), is_n_given=n is not None)
     return SpectrumFit(model, found, errors, network)
 
 

@@ -8,31 +8,32 @@ import numpy as np
 
 from fdigen.arrays import Complexes, Reals
 from fdigen.measured.reading import Reading
-from fdigen.measured.spectra.consistency import POOR_FLOOR, Consistency
+from fdigen.measured.spectra.consistency import NOISE_FACTOR, POOR_FLOOR, Consistency
 from fdigen.measured.spectra.fitting import NEAR_FLOOR, SpectrumFit
 from fdigen.measured.spectra.spectrum import Spectrum, SpectrumModel
+from fdigen.measured.spectra.verdict import fit_checks
 from fdigen.measured.tables.table import listed
 from fdigen.measured.uncertainty import estimates_json, estimates_table
 from fdigen.results import Check, Curve, Plot, Section, Table
 
 _FREQUENCY = "frequency (Hz)"
 _CURVE_POINTS = 400
-# A model with twice the floor's error, and over half a percent, visibly misses the points.
-_POOR_FIT, _VISIBLE = 2.0, 0.005
+_VISIBLE = 0.005  # a smaller error does not show in a plot
+_POOR_DATA, _OUTLIERS = "The data are poor", "Outliers, which are still in the fit"
 
 
 def data_section(spectrum: Spectrum, reading: Reading, found: Consistency) -> Section:
     warnings, numbers = list(reading.warnings), spectrum.numbers[found.outliers]
-    if found.floor > POOR_FLOOR:
+    if found.noise > POOR_FLOOR and not found.needs_more_than_cells:
         warnings.append(
-            f"The data are poor: no network of RC and RL cells comes nearer than "
+            f"{_POOR_DATA}: no network of RC and RL cells comes nearer than "
             f"{_percent(found.floor)} (the Kramers-Kronig floor). Look for drift, noise or too "
-            "large an amplitude, and narrow `band` to the sound part. A resonance needs `circuit`."
+            "large an amplitude, and narrow `band` to the sound part."
         )
     if len(numbers):
         worst = f"{_percent(found.misses[0])} at {spectrum.hertz[found.outliers[0]]:.4g} Hz"
         warnings.append(
-            f"Outliers, which are still in the fit: {'point' + 's' * (len(numbers) > 1)} "
+            f"{_OUTLIERS}: {'point' + 's' * (len(numbers) > 1)} "
             f"{_ranges(numbers)} (off by up to {worst}). With `drop` {_ranges(numbers)} the floor "
             f"is {_percent(found.floor_without_outliers)}."
         )
@@ -48,21 +49,37 @@ def data_section(spectrum: Spectrum, reading: Reading, found: Consistency) -> Se
     ]
     first = spectrum[np.argsort(spectrum.numbers)[:1]]
     hertz, z = float(first.hertz[0]), complex(first.impedance[0])
+    figures = [Check("Kramers-Kronig floor, RMS", 100 * found.floor, None, "%")]
+    residuals_title = "Kramers-Kronig residuals"
+    if found.needs_more_than_cells:
+        figures = [
+            Check("noise, RMS", 100 * found.noise, None, "%"),
+            Check("floor of RC and RL cells, RMS", 100 * found.floor, None, "%"),
+        ]
+        residuals_title = "Residuals of any number of cells"
     return Section(
         "data",
         "Data",
         f"{reading.layout}, {_extent(spectrum)}",
-        [Check("Kramers-Kronig floor, RMS", 100 * found.floor, None, "%")],
+        figures,
         reading.to_json()
         | {"points": len(spectrum), "first_point": [hertz, z.real, z.imag]}
-        | {"band_hz": spectrum.hertz[[0, -1]].tolist(), "floor": found.floor, "outliers": outliers},
+        | {"band_hz": spectrum.hertz[[0, -1]].tolist(), "floor": found.floor, "outliers": outliers}
+        | {"noise": found.noise, "resonance_hz": found.resonance},
         notes=[
             *reading.echo(),
             f"The first point is {z.real:.6g}{z.imag:+.6g}j ohm at {hertz:.7g} Hz.",
         ],
         warnings=warnings,
-        plots=[residual_plot("Kramers-Kronig residuals", spectrum, found.residuals)],
+        plots=[residual_plot(residuals_title, spectrum, found.residuals)],
     )
+
+
+def still_true(warnings: Sequence[str], data: Consistency) -> list[str]:
+    """Of a saved fit's warnings. Those of format 1 blame the data for a resonance."""
+    if not data.needs_more_than_cells:
+        return list(warnings)
+    return [text for text in warnings if not text.startswith((_POOR_DATA, _OUTLIERS))]
 
 
 def fit_section(fit: SpectrumFit, asked_n: int | None) -> Section:
@@ -92,18 +109,22 @@ def fit_section(fit: SpectrumFit, asked_n: int | None) -> Section:
                 "Simplify `circuit`, or measure over a wider band."
             )
         remedy = "The circuit lacks something; the residuals show at which frequencies."
-    if rms > max(_POOR_FIT * floor, _VISIBLE):
+    common = model_section(model, fit.consistency, summary, ())
+    noise = fit.consistency.noise
+    if common.status != "failed" and rms > max(NOISE_FACTOR * noise, _VISIBLE):
+        if fit.network and rms <= NEAR_FLOOR * floor:
+            remedy = "More cells do not help; the residuals show where it misses."
         warnings.append(
-            f"The fit is {_percent(rms)} off, where the data allow {_percent(floor)}. {remedy}"
+            f"The fit is {_percent(rms)} off, where the data allow {_percent(noise)}. {remedy}"
         )
-    common = model_section(model, summary, warnings)
     plots = [*common.plots, *plots]
-    return replace(
-        common, facts={**common.facts, **facts}, notes=notes, tables=[table], plots=plots
-    )
+    facts = {**common.facts, **facts}
+    return replace(common, facts=facts, notes=notes, warnings=warnings, tables=[table], plots=plots)
 
 
-def model_section(model: SpectrumModel, summary: str, warnings: Sequence[str]) -> Section:
+def model_section(
+    model: SpectrumModel, data: Consistency, summary: str, warnings: Sequence[str]
+) -> Section:
     """What can be said from a model and its points alone, as for a fit that was saved."""
     spectrum = model.spectrum
     response = model.response(spectrum.omega)
@@ -114,7 +135,7 @@ def model_section(model: SpectrumModel, summary: str, warnings: Sequence[str]) -
         "Fit",
         summary,
         [
-            Check("against the points, RMS", 100 * rms, None, "%"),
+            *fit_checks(model, data),
             Check("against the points, largest", 100 * float(np.abs(residuals).max()), None, "%"),
         ],
         {"circuit": model.text, "values": model.values, "n": model.n, "rms": rms},

@@ -101,6 +101,8 @@ class SpectrumModel:
     spectrum: Spectrum
     n: int | None
     """The number of cells; None for a named circuit."""
+    is_n_given: bool = False
+    """Whether the user chose the number of cells, and with it a rougher model."""
 
     @cached_property
     def circuit(self) -> Circuit:
