@@ -109,5 +109,6 @@ def run_on_target(folder: Path, options: Given) -> Result:
     whole = replace(stored.made_by("hil", command), sections=[*kept, *sections])
     notes = storage.publish(folder, report_files(whole), keep=EVERYTHING)
     facts = {key: value for key, value in sections[0].facts.items() if key in _HEADLINE}
-    result = Result(stored.name, stored.system, command, sections, facts=facts)
+    failed_fit = [s for s in kept if s.key == "fit" and s.status == "failed"]
+    result = Result(stored.name, stored.system, command, [*failed_fit, *sections], facts=facts)
     return with_output(result, f"added to {folder / 'report.html'}", notes)

@@ -111,6 +111,7 @@ def test_nothing_that_is_made_from_a_failed_fit_passes(tmp_path, short_runs):
     for options in ({}, {"check": True}, {"n": 2, "verify": False}):
         result = fdigen.build(fit, tmp_path / "made", **options)
         assert result.exit_status == 1 and "resonance near" in advice_of(result)
+    assert fdigen.run_hil(tmp_path / "made", target="cortex-m4", samples=200).exit_status == 1
     assert "The fit of the data failed" in fdigen.design(fit).warnings[0]
 
 

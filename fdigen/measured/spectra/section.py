@@ -19,6 +19,7 @@ from fdigen.results import Check, Curve, Plot, Section, Table
 _FREQUENCY = "frequency (Hz)"
 _CURVE_POINTS = 400
 _VISIBLE = 0.005  # a smaller error does not show in a plot
+_NOISE_PEAK = 3.0  # times its RMS
 _POOR_DATA, _OUTLIERS = "The data are poor", "Outliers, which are still in the fit"
 
 
@@ -37,7 +38,9 @@ def data_section(spectrum: Spectrum, reading: Reading, found: Consistency) -> Se
             f"{_ranges(numbers)} (off by up to {worst}). With `drop` {_ranges(numbers)} the floor "
             f"is {_percent(found.floor_without_outliers)}."
         )
-    if len(active := spectrum.numbers[spectrum.impedance.real < 0]):
+    # In sound data, noise alone takes the real part of a nearly pure reactance below zero.
+    least = -_NOISE_PEAK * found.noise if found.noise <= POOR_FLOOR else 0.0
+    if len(active := spectrum.numbers[spectrum.impedance.real < least * abs(spectrum.impedance)]):
         warnings.append(
             f"No passive network has a negative real part, as at point {listed(sorted(active))}."
         )
