@@ -28,8 +28,14 @@ def tune(
     phase_margin: float | str | None = None,
     dt: float | str | None = None,
     name: str | None = None,
+    worst_ms: float | str | None = None,
+    sensor_noise: float | str | None = None,
+    drive_noise: float | str | None = None,
+    nominal: bool | None = None,
 ) -> Result:
-    """Tune `kp + ki/s^lam + kd*s^mu/(1 + kd*s^mu/(N*kp))` for a plant, with no starting values.
+    """Tune `kp + ki/s^lam + kd*s^mu` and its filter for a plant, with no starting values.
+
+    For a fit, it also bounds Ms on every plant that the log allows, and the noise in the drive.
 
     Parameters
     ----------
@@ -49,8 +55,8 @@ def tune(
     Raises
     ------
     InputError
-        If the specification cannot be met, with the nearest that can; or if nothing limits the
-        gain, and neither `dt` nor `bandwidth` is given.
+        If the specification cannot be met, with the nearest that can; if the fit failed; or if
+        nothing limits the gain, and neither `dt` nor `bandwidth` is given.
 
     Examples
     --------

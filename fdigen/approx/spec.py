@@ -113,6 +113,8 @@ class Spec:
     """Its output drives something, through limits or into a plant."""
     lead_gain: float = LEAD_GAIN
     """A lower ceiling to aim for, where a loop still has gain near the Nyquist frequency."""
+    is_tuned: bool = False
+    """A loop was tuned on its sampled model, which must then not depend on the C's options."""
 
     @property
     def band_is_default(self) -> bool:

@@ -66,11 +66,16 @@ def approximate_terms(system: System, spec: Spec, shape: Shape) -> Terms:
     return best
 
 
-def _designed(system: System, spec: Spec, each: Spec, shape: Shape) -> Terms:
-    """The leading term comes last, because it is the one that decides if the sum is sound."""
+def named_units(system: System) -> dict[str, tuple[System, float]]:
+    """By the name of its gain: each term with a gain of 1, and its gain."""
     units = [(System((replace(term, gain=1.0),)), term.gain) for term in system.terms]
     units.sort(key=lambda pair: "pid".index(_letter(pair[0])))
-    named = dict(zip(_names([_letter(unit) for unit, _ in units]), units, strict=True))
+    return dict(zip(_names([_letter(unit) for unit, _ in units]), units, strict=True))
+
+
+def _designed(system: System, spec: Spec, each: Spec, shape: Shape) -> Terms:
+    """The leading term comes last, because it is the one that decides if the sum is sound."""
+    named = named_units(system)
     lead = _leading(named, shape.dt)
 
     def plain(top: float) -> list[GainTerm]:

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from fdigen.approx.design import Design, approximate, with_warnings
-from fdigen.approx.spec import Deviation, Shape
+from fdigen.approx.sampled import sampled_model
+from fdigen.approx.spec import Deviation
 from fdigen.jobs.reading.request import Request, read_request
 from fdigen.options.commands import command_line
 from fdigen.options.design import ModelOptions
@@ -17,8 +18,10 @@ from fdigen.results import Result, Section, Table, strict_json
 
 def design_model(system: object, options: Given) -> Design:
     request = read_request(system, options)
-    sampled = ModelOptions.read(options).sampled
-    model = approximate(request.system, request.spec, Shape(dt=request.dt if sampled else None))
+    if ModelOptions.read(options).sampled:
+        model = sampled_model(request.system, request.spec, request.dt)[0]
+    else:
+        model = approximate(request.system, request.spec)
     return with_warnings(model, _failures_of_source(request))
 
 

@@ -1,12 +1,12 @@
 """Tunes a controller for a plant, and stores it so that other commands take it as their SYSTEM."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from fdigen import progress, storage
 from fdigen.control.tuning import search
 from fdigen.control.tuning.saved import TUNE_FILE, SavedTune
 from fdigen.control.tuning.section import tune_section
+from fdigen.control.tuning.task import task_of
 from fdigen.jobs.backends.loop import read_plant
 from fdigen.jobs.publishing import publish
 from fdigen.jobs.reading.names import checked_name
@@ -17,14 +17,13 @@ from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.tune import TuneOptions
 from fdigen.report import REPORT_PATHS
-from fdigen.results import Result
+from fdigen.results import Result, Section
 
 
 def run_tune(source: object, folder: Path | None, given: Given) -> Result:
     options, name = TuneOptions.read(given), checked_name(OutputOptions.read(given).name)
-    known = read_plant(source)
-    plant, plant_warnings = known.best, known.warnings
-    problem = search.problem_of(plant, options, DesignOptions.read(given).dt)
+    task = task_of(read_plant(source), options, DesignOptions.read(given).dt)
+    problem = task.problem
     # The fit goes along, so that a tune may be written into the fit's own folder.
     fit = fit_file(source)
     files = {FIT_FILE: load_fit(fit).text()} if fit else {}
@@ -32,16 +31,36 @@ def run_tune(source: object, folder: Path | None, given: Given) -> Result:
         storage.check_target(folder, [TUNE_FILE, *files, *REPORT_PATHS])
 
     with progress.task("tuning"):
-        found, whole = search.tuned_and_whole(problem, options)
-        section = tune_section(found, whole, options)
-    section = replace(section, warnings=[*plant_warnings, *section.warnings])
+        tuned, whole = search.tuned_and_whole(problem, options)
+        section = tune_section(tuned, whole, task)
 
-    text = found.controller.text
-    facts = {"controller": text, "ms": found.loop.margins.max_sensitivity, "iae": found.iae}
-    arguments = [str(source if fit else plant), *(["-o", str(folder)] if folder else [])]
+    text = tuned.controller.text
+    facts = {"controller": text, "ms": tuned.margins.max_sensitivity, "iae": tuned.iae}
+    arguments = [str(source if fit else problem.plant), *(["-o", str(folder)] if folder else [])]
     result = Result(name, text, "", [section], facts=facts)
     result = result.made_by("tune", command_line("tune", arguments, given))
     if folder is None:
         return result
-    saved = SavedTune(text, str(plant), found.band, found.dt, bool(problem.dt), section.warnings)
+    saved = SavedTune(
+        text,
+        str(problem.plant),
+        tuned.band,
+        tuned.dt,
+        bool(problem.dt),
+        section.warnings,
+        problem.rivals,
+        task.sensor,
+        task.bounds,
+        task.failure or _failure(section),
+    )
     return publish(folder, result, files | {TUNE_FILE: saved.text()})
+
+
+def _failure(section: Section) -> str:
+    """Each check that failed, with its advice; nothing if all held."""
+    failed = [check for check in section.checks if check.failed]
+    misses = [
+        f"{check.name.capitalize()}: {check.measured:.4g}, where the limit is {check.limit:.4g}."
+        for check in failed
+    ]
+    return " ".join([*misses, *dict.fromkeys(check.advice for check in failed if check.advice)])

@@ -74,7 +74,11 @@ COMMANDS: dict[str, Groups] = {
     | _groups(StepTestOptions, DataOptions)
     | {"Output": _borrowed(OutputOptions, name="What the report calls the model. [fdi]")},
     "tune": _groups(TuneOptions)
-    | {"Sampling": _borrowed(DesignOptions, dt="Allow for this sample period: 10ms. [continuous]")}
+    | {
+        "Sampling": _borrowed(
+            DesignOptions, dt="Allow for this sample period: 10ms. [the log's, or continuous]"
+        )
+    }
     | {"Output": _borrowed(OutputOptions, name="What the report calls the controller. [fdi]")},
     "hil": _groups(TargetOptions, LoopOptions),
 }

@@ -6,6 +6,12 @@ from fdigen import units
 from fdigen.errors import InputError
 from fdigen.options.schema import OptionGroup, as_given, option, quantity
 
+SENSOR_NOISE = (
+    quantity(0, 1e12),
+    "RMS",
+    "The noise and quantisation of the measurement, in its unit. [the fit's, or none]",
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LoopOptions(OptionGroup):
@@ -25,11 +31,7 @@ class LoopOptions(OptionGroup):
     duration: float | None = option(
         units.duration, "T", "How long to run, in seconds. [until the loop has settled]"
     )
-    sensor_noise: float | None = option(
-        quantity(0, 1e12),
-        "RMS",
-        "The noise and quantisation of the measurement, in its unit. [the fit's, or none]",
-    )
+    sensor_noise: float | None = option(*SENSOR_NOISE)
 
     def check_combination(self) -> None:
         if self.plant is None and (stray := self.given("setpoint", "duration", "sensor_noise")):

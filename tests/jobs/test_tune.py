@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 import fdigen
+from fdigen.control.evidence import KnownPlant
 from fdigen.control.tuning import search
 from fdigen.control.tuning.section import tune_section
+from fdigen.control.tuning.task import task_of
 from fdigen.options.tune import TuneOptions
 from fdigen.system.delay import parse_plant
 
@@ -94,10 +96,11 @@ def test_a_large_gain_from_fractions_is_said_with_its_price_in_noise():
 )
 def test_a_wrong_controller_fails_its_checks(given, failing):
     options = TuneOptions.read({"controller": "pid", **given})
-    found, _ = search.tuned_and_whole(search.problem_of(parse_plant(PLANT), options, None), options)
+    task = task_of(KnownPlant(parse_plant(PLANT)), options, None)
+    found, _ = search.tuned_and_whole(task.problem, options)
     wrong = replace(found, controller=replace(found.controller, ki=1.2 * found.controller.ki))
-    assert tune_section(found, found, options).status == "passed"
-    assert failing in [c.name for c in tune_section(wrong, wrong, options).checks if c.failed]
+    assert tune_section(found, found, task).status == "passed"
+    assert failing in [c.name for c in tune_section(wrong, wrong, task).checks if c.failed]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,8 @@
-"""The controller that is tuned: kp + ki/s^lam + kd*s^mu/(1 + kd*s^mu/(N*kp))."""
+"""The controller that is tuned, which has a filter on its derivative or on the whole of it.
+
+kp + ki/s^lam + kd*s^mu/(1 + kd*s^mu/(N*kp))
+(kp + ki/s^lam + kd*s^mu)/(1 + Tf*s + (Tf*s)^2/2)
+"""
 
 import math
 import re
@@ -10,10 +14,10 @@ from fdigen.arrays import Complexes, Reals
 from fdigen.system.expression import System
 from fdigen.system.parser import parse
 
-GAIN, INTEGRAL, DERIVATIVE, LAM, MU = range(5)
-"""A search works on rows of ln|kp|, ln(wi), ln(wd), lam and mu, where ki = kp * wi^lam and
-kd = kp / wd^mu. A change of time scale only shifts those. A term is absent when its corner
-frequency is 0 or infinite."""
+GAIN, INTEGRAL, DERIVATIVE, LAM, MU, CUTOFF = COLUMNS = range(6)
+"""A search works on rows of ln|kp|, ln(wi), ln(wd), lam, mu and ln(1/Tf), where ki = kp * wi^lam
+and kd = kp / wd^mu. A change of time scale only shifts those. A term or the filter is absent when
+its corner frequency is 0 or infinite."""
 
 _DIGITS = 5  # rounding then moves Ms by less than 1e-4
 
@@ -22,12 +26,18 @@ def response(
     rows: Reals, filter: float, s_integral: Complexes, s_derivative: Complexes
 ) -> Complexes:
     """C for each row, with kp positive. In a sampled loop the two terms see different s."""
-    log_kp, log_wi, log_wd, lam, mu = (rows[..., column, None] for column in range(5))
+    log_kp, log_wi, log_wd, lam, mu, log_cutoff = (rows[..., at, None] for at in COLUMNS)
     # Rows that share their orders, as those of a scan do, share the costly powers.
     lams, mus = (order if np.ptp(order) else order.flat[0] for order in (lam, mu))
     integral = np.exp(lam * log_wi) * np.exp(-lams * np.log(s_integral))
     derivative = np.exp(-mu * log_wd) * np.exp(mus * np.log(s_derivative))
-    return np.exp(log_kp) * (1 + integral + derivative / (1 + derivative / filter))
+    if math.isfinite(filter):
+        derivative = derivative / (1 + derivative / filter)
+    whole = np.exp(log_kp) * (1 + integral + derivative)
+    if np.isinf(log_cutoff).all():
+        return whole
+    lag = np.exp(-log_cutoff) * s_integral
+    return whole / (1 + lag * (1 + lag / 2))
 
 
 @dataclass(frozen=True)
@@ -40,20 +50,23 @@ class Controller:
     kd: float
     mu: float
     filter: float
-    """N; infinite for a derivative with no filter."""
+    """N; infinite for a derivative with no filter of its own."""
+    tf: float = 0.0
+    """In seconds, for the filter on the whole; 0 for none."""
 
     @staticmethod
     def of(row: Reals, sign: float, filter: float) -> "Controller":
         kp, lam, mu = sign * math.exp(row[GAIN]), _rounded(row[LAM]), _rounded(row[MU])
         ki, kd = kp * math.exp(lam * row[INTEGRAL]), kp * math.exp(-mu * row[DERIVATIVE])
-        return Controller(_rounded(kp), _rounded(ki), lam, _rounded(kd), mu, filter)
+        tf = _rounded(math.exp(-row[CUTOFF]))
+        return Controller(_rounded(kp), _rounded(ki), lam, _rounded(kd), mu, filter, tf)
 
     @property
     def row(self) -> Reals:
         with np.errstate(divide="ignore"):
-            gain, integral, derivative = np.log(np.abs([self.kp, self.ki, self.kd]))
+            gain, integral, derivative, lag = np.log(np.abs([self.kp, self.ki, self.kd, self.tf]))
         corners = (integral - gain) / self.lam, (gain - derivative) / self.mu
-        return np.array([gain, *corners, self.lam, self.mu])
+        return np.array([gain, *corners, self.lam, self.mu, -lag])
 
     @property
     def text(self) -> str:
@@ -64,9 +77,12 @@ class Controller:
             return "s" if order == 1 else f"s^{order:g}"
 
         lag = _text(self.kd / (self.filter * self.kp))
-        lowpass = f"/(1 + {lag}*{power(self.mu)})" * math.isfinite(self.filter)
+        lowpass = f"/(1 + {lag}*{power(self.mu)})" if math.isfinite(self.filter) else ""
         integral = term(self.ki, f"/{power(self.lam)}")
-        return _text(self.kp) + integral + term(self.kd, f"*{power(self.mu)}{lowpass}")
+        text = _text(self.kp) + integral + term(self.kd, f"*{power(self.mu)}{lowpass}")
+        if self.tf:
+            return f"({text})/(1 + {_text(self.tf)}*s + ({_text(self.tf)}*s)^2/2)"
+        return text
 
     @property
     def system(self) -> System:
@@ -74,11 +90,12 @@ class Controller:
 
     @property
     def corners(self) -> list[float]:
-        """In rad/s: where the integral, the derivative and its filter each take over."""
+        """In rad/s: where the integral, the derivative and the filter each take over."""
         integral = [(self.ki / self.kp) ** (1 / self.lam)] if self.ki else []
         gains = [1, self.filter] if self.kd else []
         derivative = [(gain * self.kp / self.kd) ** (1 / self.mu) for gain in gains]
-        return [corner for corner in integral + derivative if math.isfinite(corner)]
+        whole = [1 / self.tf] if self.tf else []
+        return [corner for corner in integral + derivative + whole if math.isfinite(corner)]
 
 
 def _rounded(value: float) -> float:

@@ -14,7 +14,17 @@ from numpy.typing import ArrayLike
 
 from fdigen.arrays import Reals
 from fdigen.control.loop import Loop
-from fdigen.control.tuning.controller import DERIVATIVE, INTEGRAL, LAM, MU, Controller, response
+from fdigen.control.tuning.controller import (
+    COLUMNS,
+    CUTOFF,
+    DERIVATIVE,
+    INTEGRAL,
+    LAM,
+    MU,
+    Controller,
+    response,
+)
+from fdigen.control.tuning.grid import grid_of
 from fdigen.control.tuning.iae import iae_near, least_order
 from fdigen.control.tuning.optimum import HIGHEST_ORDER, LOWEST_ORDER
 from fdigen.control.tuning.problem import TuningProblem
@@ -23,6 +33,9 @@ _NEIGHBOURS = np.exp([-1e-5, 0, 1e-5])  # of the crossover, for the slope of the
 _CORNERS = np.log([0.1, 0.6, 4])  # over the crossover: the starts of Newton's method
 _ORDERS = np.round(np.arange(LOWEST_ORDER, HIGHEST_ORDER + 0.01, 0.1), 1)
 _USUAL_MS = 1.4
+# No second search mends what a sampled model adds, so the rivals and the noise keep this in hand.
+_ROOM = 1.03
+_FILTERS = 8  # tried on the whole, from the shortest allowed to 1/crossover
 _MOST_TRIED = 6  # by the exact analysis, which refuses a loop whose other crossover is worse
 
 
@@ -36,7 +49,7 @@ def flat_phase(problem: TuningProblem, kind: str, margin_deg: float) -> Controll
     """The stable design for `problem.crossover`, if there is one.
 
     A fopid has two orders to spare. They go to the least IAE that is as robust as the whole-order
-    design, or has an Ms of 1.4.
+    design, or has an Ms of 1.4. Designs that keep the bounds on rivals and noise come first.
     """
     with np.errstate(all="ignore"):
         rows, peaks = _stable_solutions(problem, kind, margin_deg)
@@ -90,16 +103,33 @@ def _stable_solutions(problem: TuningProblem, kind: str, margin_deg: float) -> t
         return rows, np.zeros(0)
     rows = rows[np.unique(rows.round(4), axis=0, return_index=True)[1]]
     rows = problem.at_crossovers(rows, np.full(len(rows), problem.crossover))
-    distances = problem.grid.least_distance(rows, problem.grid.gain(rows))
-    return rows[distances > 0], 1 / distances[distances > 0]
+    grid = grid_of(problem)
+    controller = grid.controller(rows)
+    distances = grid.on_best(rows, controller)
+    others = np.minimum(grid.on_rivals(rows, controller), grid.for_noise(controller))
+    kept = distances > 0
+    # If none keeps those bounds, the nearest is taken, and the checks say what it misses.
+    kept &= others >= min(_ROOM * problem.radius, others[kept].max(initial=0))
+    return rows[kept], 1 / distances[kept]
 
 
 def _starts(problem: TuningProblem, kind: str) -> Iterator[tuple[Reals, list[int]]]:
     """Rows, and the two columns that the phase and its slope decide."""
     corners, some = _CORNERS + math.log(problem.crossover or 1), (0.5, 1, 1.5)
 
+    cutoffs = [math.inf]
+    if problem.shortest_tf:
+        highest = -math.log(problem.shortest_tf)
+        cutoffs = list(np.linspace(highest, math.log(problem.crossover or 1), _FILTERS))
+
     def rows(*columns: ArrayLike) -> Reals:
-        return np.array(list(itertools.product([0.0], *(np.ravel(each) for each in columns))))
+        table = np.array(list(itertools.product([0.0], *map(np.ravel, columns), cutoffs)))
+        if not problem.shortest_tf or np.isfinite(table[:, DERIVATIVE]).any():
+            return table
+        # With no derivative, the filter can be left out.
+        bare = table[:: len(cutoffs)].copy()
+        bare[:, CUTOFF] = math.inf
+        return np.vstack([bare, table])
 
     if kind in ("fopi", "fopid"):
         yield rows(corners, np.inf, some, 1), [INTEGRAL, LAM]
@@ -113,8 +143,10 @@ def _starts(problem: TuningProblem, kind: str) -> Iterator[tuple[Reals, list[int
 def _solved(problem: TuningProblem, margin_deg: float, rows: Reals, unknown: list[int]) -> Reals:
     """By Newton's method from every row at once. Those that do not converge are left out."""
     s = 1j * (problem.crossover or 1) * _NEIGHBOURS
-    plant = -problem.sign * problem.with_hold.at(s) * np.exp(-1j * math.radians(margin_deg))
-    nudges = np.vstack([np.zeros(5), 1e-4 * np.eye(5)[unknown]])[:, None]
+    plant = (
+        -problem.best.sign * problem.best.with_hold.at(s) * np.exp(-1j * math.radians(margin_deg))
+    )
+    nudges = np.vstack([np.zeros(len(COLUMNS)), 1e-4 * np.eye(len(COLUMNS))[unknown]])[:, None]
     largest = np.where(np.array(unknown) < LAM, 0.7, 0.15)
     for _ in range(25):
         gain = response(rows + nudges, problem.filter, s, s) * plant

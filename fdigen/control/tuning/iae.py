@@ -13,6 +13,7 @@ import numpy as np
 from fdigen.arrays import Reals
 from fdigen.control.inversion import bromwich_line, inverse
 from fdigen.control.tuning.controller import GAIN, INTEGRAL, LAM, response
+from fdigen.control.tuning.grid import grid_of
 from fdigen.control.tuning.problem import TuningProblem
 
 USUAL_POINTS = 256  # in each span; enough unless the plant rings for hundreds of cycles
@@ -24,23 +25,23 @@ _LAST_SPAN = 30.0  # radians at the slowest corner of the plant or the controlle
 
 def least_order(problem: TuningProblem) -> float:
     """The order of integral action below which the IAE is infinite."""
-    return 1.0 if problem.objective == "load" else float(1 - problem.integrators)
+    return 1.0 if problem.objective == "load" else float(1 - problem.best.integrators)
 
 
 def iae_near(
     problem: TuningProblem, row: Reals, points: int = USUAL_POINTS
 ) -> Callable[[Reals], Reals]:
     """The IAE as a function of rows, on the time scales of the loop with this one."""
-    grid = problem.grid
-    omega, gain = grid.omega[: grid.continuous], grid.gain(row)[: grid.continuous]
+    grid, best = grid_of(problem), problem.best
+    omega, gain = grid.omega[: grid.in_order], grid.gain(row)[: grid.in_order]
     fastest = omega[np.abs(gain) >= 1].max(initial=omega[0])
     slowest = min(fastest, 30 * problem.crossovers[0], math.exp(row[INTEGRAL]) or math.inf)
-    first = max(_FIRST_SPAN / fastest, 4 * problem.with_hold.delay)
+    first = max(_FIRST_SPAN / fastest, 4 * best.with_hold.delay)
     count = 2 + max(0, min(8, math.ceil(math.log(_LAST_SPAN / slowest / first, _GROWTH))))
     ends = first * float(_GROWTH) ** np.arange(count)[:, None]
     line = bromwich_line(ends, points)
     s = line.ravel()
-    plant = problem.sign * problem.with_hold.at(s)
+    plant = best.sign * best.with_hold.at(s)
     path = (plant if problem.objective == "load" else 1) / s**2
     is_new = np.ones((count, points), dtype=bool)
     is_new[1:, : points // _GROWTH] = False
@@ -59,5 +60,5 @@ def _whole_integral(problem: TuningProblem, rows: Reals) -> Reals:
     integrates = np.isfinite(rows[..., INTEGRAL])
     order = rows[..., LAM] * integrates
     gain = np.exp(rows[..., GAIN] + order * np.where(integrates, rows[..., INTEGRAL], 0))
-    gain = gain * (1 if problem.objective == "load" else problem.sign * problem.low_gain)
+    gain = gain * (1 if problem.objective == "load" else problem.best.sign * problem.best.low_gain)
     return np.where(order > least_order(problem) + 1e-9, 0, 1 / gain)

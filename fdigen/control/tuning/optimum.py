@@ -1,4 +1,4 @@
-"""The least IAE under a bound on the largest sensitivity.
+"""The least IAE under bounds on the largest sensitivity and on the noise in the drive.
 
 A scan of loop shapes at every crossover gives the starts. Each is refined by SLSQP (Kraft, DFVLR
 report FB 88-28, 1988), with one constraint for each frequency.
@@ -7,16 +7,18 @@ report FB 88-28, 1988), with one constraint for each frequency.
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from fdigen.arrays import Reals
-from fdigen.control.frequencies import merged
-from fdigen.control.tuning.controller import DERIVATIVE, GAIN, INTEGRAL, LAM, MU, Controller
+from fdigen.control.tuning.controller import CUTOFF, DERIVATIVE, GAIN, INTEGRAL, LAM, MU, Controller
+from fdigen.control.tuning.grid import Grid, grid_of
 from fdigen.control.tuning.iae import USUAL_POINTS, iae_near, least_order
-from fdigen.control.tuning.problem import Grid, TuningProblem
+from fdigen.control.tuning.problem import TuningProblem
 from fdigen.errors import InputError
 
 HIGHEST_ORDER = 1.8  # nearer to 2, a term resonates with the proportional one or with its filter
@@ -25,11 +27,15 @@ LOWEST_ORDER = 0.1
 # Corners over the crossover: from a plant that is nearly a lag, to one that allows almost no kp.
 _INTEGRAL_CORNERS = (0.02, 0.1, 0.3, 1, 3, 12, 1000)
 _DERIVATIVE_CORNERS = (0.25, 0.6, 1.2, 2.5, 8)
+_CUTOFFS = (2, 10)
 _CROSSOVERS_A_DECADE, _MOST_CROSSOVERS = 5, 60
-_REACH = np.array([0.7, 0.7, 0.7, 0.15, 0.15])  # of one run: short of jumping over the Ms circle
+# Of one run: short of jumping over the Ms circle.
+_REACH = np.array([0.7, 0.7, 0.7, 0.15, 0.15, 0.7])
 _STEP = 1e-6  # for finite differences; the inversion's rounding is about 1e-11
-_SPARE = 1e-4  # of the distance from -1, for the rounding of the gains
+_SLACK = 1e-5  # of the distance from -1: what a run may leave of a constraint
+_NEARLY = 0.8  # of the radius: a scan's row that comes this near is worth a run
 _WORTHWHILE = 2e-3  # of the IAE: what a further term or a fractional order must gain to be kept
+_WORTH_STATES = 1e-2  # the same behind a filter on the whole, where each of those adds states
 
 
 class UnboundedError(InputError):
@@ -40,7 +46,8 @@ class InfeasibleError(InputError):
     def __init__(self, least_ms: float) -> None:
         super().__init__("no such controller keeps the bound")
         self.least_ms = least_ms
-        """The least bound that can be kept; infinite if no stable loop was found."""
+        """The least bound that can be kept, if the others are loosened in proportion; infinite if
+        no stable loop was found."""
 
 
 @dataclass(frozen=True)
@@ -49,20 +56,26 @@ class _Form:
 
     lam: tuple[float, float] | None
     mu: tuple[float, float] | None
+    cutoff: float | None = None
+    """The highest, if there is a filter on the whole."""
 
     @property
     def free(self) -> list[int]:
-        terms = [INTEGRAL] * bool(self.lam) + [DERIVATIVE] * bool(self.mu)
+        terms = [at for at, ends in ((INTEGRAL, self.lam), (DERIVATIVE, self.mu)) if ends]
         orders = [at for at, ends in ((LAM, self.lam), (MU, self.mu)) if ends and ends[0] < ends[1]]
-        return [GAIN, *terms, *orders]
+        return [GAIN, *terms, *orders, *([] if self.cutoff is None else [CUTOFF])]
 
     @property
     def bounds(self) -> Reals:
-        return np.array([(-np.inf, np.inf)] * 3 + [self.lam or (1, 1), self.mu or (1, 1)]).T
+        cutoffs = (-np.inf, np.inf if self.cutoff is None else self.cutoff)
+        orders = self.lam or (1, 1), self.mu or (1, 1)
+        return np.array([*[(-np.inf, np.inf)] * 3, *orders, cutoffs]).T
 
     def holds(self, row: Reals) -> bool:
-        terms = np.isfinite(row[[INTEGRAL, DERIVATIVE]]).tolist() == [bool(self.lam), bool(self.mu)]
-        return terms and np.allclose(row, row.clip(*self.bounds), rtol=1e-4)
+        """Whether the row has its terms and orders."""
+        wanted = [bool(self.lam), bool(self.mu), self.cutoff is not None]
+        terms = np.isfinite(row[[INTEGRAL, DERIVATIVE, CUTOFF]]).tolist() == wanted
+        return terms and np.allclose(row[:CUTOFF], row.clip(*self.bounds)[:CUTOFF], rtol=1e-4)
 
     def orders(self) -> Iterator[tuple[float, float]]:
         """Where a scan starts. Several derivative orders can each have an optimum of their own."""
@@ -71,136 +84,183 @@ class _Form:
         return ((lam, float(mu)) for mu in mus)
 
 
-def least_iae(problem: TuningProblem, kind: str, ms: float) -> Controller:
+class _Optimum(NamedTuple):
+    iae: float
+    row: Reals
+    form: _Form
+
+
+_Outcome = tuple[list[_Optimum], float]
+"""The optima that keep the bounds, and the greatest distance from -1 that was reached."""
+
+
+def least_iae(problem: TuningProblem, kind: str) -> Controller:
     """`kind` is pi, pid, fopi, fopd or fopid. Raises UnboundedError and InfeasibleError."""
-    found: list[tuple[float, Reals, _Form]] = []
-    nearest, radius = 0.0, 1 / ms + _SPARE
+    optima: list[_Optimum] = []
+    nearest = 0.0
     with np.errstate(all="ignore"):
         for form in _forms(problem, kind):
-            # A higher order of integration seldom pays, so its one start is the lowest's optimum.
-            lower = [each for each in found if each[2].lam and each[2].mu == form.mu]
-            if lower and LAM in form.free:
-                rows, reached = _raised(problem, form, min(lower, key=lambda e: e[0])[1], radius)
-            else:
-                rows, reached = _starts(problem, form, radius)
-            nearest = max(nearest, reached)
-            for row in rows:
-                row = _descend(problem.grid, form, row, radius, USUAL_POINTS)
-                headroom = problem.grid.headroom(problem.grid.gain(row))
-                if not problem.bandwidth and headroom.min(initial=1) < 0.1:
-                    raise UnboundedError
-                found.append((float(iae_near(problem, row)(row)), row, form))
-        if not found:
-            raise InfeasibleError(1 / (nearest - 2 * _SPARE) if nearest > 0.01 else math.inf)
-        least = min(iae for iae, _, _ in found)
+            seed = _seed(form, optima)
+            more, reached = (
+                _scanned(problem, form) if seed is None else _from(problem, form, [seed])
+            )
+            optima, nearest = optima + more, max(nearest, reached)
+        if not optima:
+            least_ms = 1 / (nearest - 2 * problem.spare) if nearest > 0.01 else math.inf
+            raise InfeasibleError(least_ms)
+        worthwhile = _WORTH_STATES if problem.shortest_tf else _WORTHWHILE
+        good_enough = min(each.iae for each in optima) * (1 + worthwhile)
         # The forms come simplest first.
-        simplest = next(form for iae, _, form in found if iae <= least * (1 + _WORTHWHILE))
-        _, row, form = min((each for each in found if each[2] == simplest), key=lambda e: e[0])
-        return _confirmed(problem, form, row, ms)
+        form = next(each.form for each in optima if each.iae <= good_enough)
+        best = min((each for each in optima if each.form == form), key=lambda each: each.iae)
+        return _confirmed(problem, form, best.row)
 
 
-def adjusted(problem: TuningProblem, kind: str, ms: float, controller: Controller) -> Controller:
+def adjusted(problem: TuningProblem, kind: str, controller: Controller) -> Controller:
     """The optimum nearest to a controller that was tuned for a slightly different problem."""
-    radius, row = 1 / ms + _SPARE, controller.row
+    grid, row = grid_of(problem), controller.row
     form = [form for form in _forms(problem, kind) if form.holds(row)][-1]
     with np.errstate(all="ignore"):
-        row = _escape(problem.grid, form, row, radius)
-        return _confirmed(
-            problem, form, _descend(problem.grid, form, row, radius, USUAL_POINTS), ms
-        )
+        row = _escape(grid, form, row.clip(*form.bounds))
+        return _confirmed(problem, form, _descend(grid, form, row, USUAL_POINTS))
 
 
 def _forms(problem: TuningProblem, kind: str) -> list[_Form]:
     """The IAE jumps where the integral's order leaves its least, so each side is a form."""
     least = least_order(problem)
-    lams: list[tuple[float, float] | None] = [None] * (least <= 0)
-    if kind in ("pi", "pid"):
-        lams += [(1, 1)]
+    # A rival that does not integrate keeps an error unless the controller does.
+    needs_none = least <= 0 and all(each.integrators >= 1 for each in problem.plants)
+    lams: list[tuple[float, float] | None] = [None] if needs_none or kind == "fopd" else []
+    if kind in ("pi", "pid") or (kind == "fopid" and (problem.shortest_tf or problem.rivals)):
+        lams.append((1, 1))
     elif kind != "fopd":
-        lams += [(least, least)] * (least >= LOWEST_ORDER)
-        lams += [(max(least + 0.05, LOWEST_ORDER), HIGHEST_ORDER)]
+        if least >= LOWEST_ORDER:
+            lams.append((least, least))
+        lams.append((max(least + 0.05, LOWEST_ORDER), HIGHEST_ORDER))
     # Without a filter, a derivative steeper than the plant makes the loop gain rise without end.
-    steepest = HIGHEST_ORDER if math.isfinite(problem.filter) else float(problem.roll_off)
+    is_filtered = math.isfinite(problem.filter) or problem.shortest_tf
+    steepest = HIGHEST_ORDER if is_filtered else float(problem.best.roll_off)
     mus: list[tuple[float, float] | None] = [None]
-    mus += [(1, 1)] * (kind.endswith("d") and steepest >= 1)
+    if kind.endswith("d") and steepest >= 1:
+        mus.append((1, 1))
     if kind in ("fopd", "fopid") and steepest > LOWEST_ORDER:
-        mus += [(LOWEST_ORDER, min(steepest, HIGHEST_ORDER))]
-    return sorted((_Form(lam, mu) for lam in lams for mu in mus), key=lambda form: len(form.free))
+        mus.append((LOWEST_ORDER, min(steepest, HIGHEST_ORDER)))
+    forms = [_Form(lam, mu) for lam in lams for mu in mus]
+    if problem.shortest_tf:
+        filtered = [replace(form, cutoff=-math.log(problem.shortest_tf)) for form in forms]
+        forms = [form for form in forms if not form.mu] + filtered
+    return sorted(forms, key=lambda form: len(form.free))
 
 
-def _starts(problem: TuningProblem, form: _Form, radius: float) -> tuple[list[Reals], float]:
-    """Rows that keep the bound, and the greatest distance from -1 that was reached."""
-    grid, (low, high) = problem.grid, problem.crossovers
+def _seed(form: _Form, optima: Sequence[_Optimum]) -> Reals | None:
+    """A simpler form's optimum, where that is the one start that this form needs.
+
+    A higher order of integration seldom pays. A bound on noise leaves the derivative's order with
+    one optimum.
+    """
+    if LAM in form.free:
+        simpler = [e for e in optima if e.form.lam and replace(e.form, lam=form.lam) == form]
+    elif MU in form.free and form.cutoff is not None:
+        simpler = [each for each in optima if each.form == replace(form, mu=(1, 1))]
+    else:
+        return None
+    if not simpler:
+        return None
+    row = min(simpler, key=lambda each: each.iae).row.copy()
+    row[LAM] = next(form.orders())[0]
+    return row
+
+
+@lru_cache(maxsize=16)  # the PID that stands beside a fopid has the same forms
+def _scanned(problem: TuningProblem, form: _Form) -> _Outcome:
+    grid, (low, high), radius = grid_of(problem), problem.crossovers, problem.radius
     count = min(_MOST_CROSSOVERS, 2 + round(_CROSSOVERS_A_DECADE * math.log10(high / low)))
     shapes = itertools.product(
         np.geomspace(low, high, count),
         _INTEGRAL_CORNERS if form.lam else [0],
         _DERIVATIVE_CORNERS if form.mu else [math.inf],
+        [math.inf] if form.cutoff is None else _CUTOFFS,
     )
-    omega, integral, derivative = np.array(list(shapes)).T
-    starts, reached = [], 0.0
+    omega, *corners = np.array(list(shapes)).T
+    starts = []
     for orders in form.orders():
-        corners = np.log([omega, omega * integral, omega * derivative]).T
-        rows = problem.at_crossovers(np.hstack([corners, np.tile(orders, (len(omega), 1))]), omega)
-        distances, errors = np.hstack([_judged(grid, block) for block in _blocks(rows)])
+        rows = np.zeros((len(omega), len(_REACH)))
+        rows[:, [INTEGRAL, DERIVATIVE, CUTOFF]] = np.log(omega * np.array(corners)).T
+        rows[:, [LAM, MU]] = orders
+        rows = problem.at_crossovers(rows.clip(*form.bounds), omega)
+        distances, errors = _judged(grid, rows)
         # The best loops often lie in a narrow pocket that the scan only comes near.
-        for least in (radius, 0.8 * radius):
+        for least in (radius, _NEARLY * radius):
             usable = distances >= min(least, distances.max())
             best = np.where(usable, errors, np.inf).argmin()
             if distances[best] > 0 and not (least < radius <= distances[best]):
-                row = _escape(grid, form, rows[best], radius)
-                reached = max(reached, distance := _distance(grid, row))
-                starts += [row] * (distance >= radius - _SPARE / 10)
-    return starts, reached
+                starts.append(rows[best])
+    return _from(problem, form, starts)
 
 
-def _raised(
-    problem: TuningProblem, form: _Form, row: Reals, radius: float
-) -> tuple[list[Reals], float]:
-    """The same from one row, with the form's own order of integration."""
-    row = row.copy()
-    row[LAM] = next(form.orders())[0]
-    row = _escape(problem.grid, form, row, radius)
-    distance = _distance(problem.grid, row)
-    return [row] * (distance >= radius - _SPARE / 10), distance
+def _from(problem: TuningProblem, form: _Form, starts: Sequence[Reals]) -> _Outcome:
+    grid, optima, reached = grid_of(problem), [], 0.0
+    for start in starts:
+        row = _escape(grid, form, start)
+        reached = max(reached, float(grid.least_distance(row)))
+        if _keeps_bounds(grid, row):
+            row = _descend(grid, form, row, USUAL_POINTS)
+            if not problem.bandwidth and grid.headroom(grid.gain(row)).min(initial=1) < 0.1:
+                raise UnboundedError
+            optima.append(_Optimum(float(iae_near(problem, row)(row)), row, form))
+    return optima, reached
 
 
-def _blocks(rows: Reals) -> Sequence[Reals]:
-    return np.array_split(rows, math.ceil(len(rows) / 32))  # each stays in the cache
+def _blocks(indices: np.ndarray) -> Sequence[np.ndarray]:
+    return np.array_split(indices, math.ceil(len(indices) / 32))  # each stays in the cache
 
 
 def _judged(grid: Grid, rows: Reals) -> Reals:
-    gain = grid.gain(rows)
-    return np.nan_to_num([grid.least_distance(rows, gain), grid.squared_error(gain)])
+    """Each row's least distance and its error. A row that cannot be the best may get 0."""
+    distances, errors = judged = np.zeros((2, len(rows)))
+    for at in _blocks(np.arange(len(rows))):
+        controller = grid.controller(rows[at])
+        own = np.minimum(grid.on_best(rows[at], controller), grid.for_noise(controller))
+        judged[:, at] = np.nan_to_num([own, grid.squared_error(controller)])
+    if not grid.problem.rivals:
+        return judged
+    # The rivals are most of the work, so they are asked about the most promising rows first.
+    radius, with_rivals = grid.problem.radius, np.zeros(len(rows))
+    for at in _blocks(np.lexsort((errors, distances < _NEARLY * radius))):
+        if (at := at[distances[at] > with_rivals.max()]).size:
+            others = np.nan_to_num(grid.on_rivals(rows[at], grid.controller(rows[at])))
+            with_rivals[at] = np.minimum(distances[at], others)
+        if with_rivals.max() >= radius:
+            break
+    return np.array([with_rivals, errors])
 
 
-def _distance(grid: Grid, row: Reals) -> float:
-    return float(grid.least_distance(row, grid.gain(row)))
+def _keeps_bounds(grid: Grid, row: Reals) -> bool:
+    return bool(grid.least_distance(row) >= grid.problem.radius - _SLACK)
 
 
-def _escape(grid: Grid, form: _Form, row: Reals, radius: float) -> Reals:
-    """Moves the Nyquist curve away from -1 until it clears the circle, or as far as it goes."""
-    distance, reach = _distance(grid, row), _REACH
+def _escape(grid: Grid, form: _Form, row: Reals) -> Reals:
+    """Moves towards the bounds until it keeps them all, or as far as it can."""
+    distance, reach, radius = float(grid.least_distance(row)), _REACH, grid.problem.radius
     for _ in range(20):
         if distance >= radius or reach[0] < 0.02:
             break
-        moved = _run(grid, form, row, reach, None, radius + 10 * _SPARE)
-        gained = _distance(grid, moved) - distance
+        moved = _run(grid, form, row, reach, None, radius + 100 * _SLACK)
+        gained = float(grid.least_distance(moved)) - distance
         if gained > 0:
             row, distance = moved, distance + gained
-        if gained < _SPARE:
+        if not gained >= 10 * _SLACK:
             reach = reach / 4
     return row
 
 
-def _descend(grid: Grid, form: _Form, row: Reals, radius: float, points: int) -> Reals:
+def _descend(grid: Grid, form: _Form, row: Reals, points: int) -> Reals:
     reach = _REACH
     for _ in range(40):
         iae = iae_near(grid.problem, row, points)
-        moved = _run(grid, form, row, reach, iae, radius)
-        allowed, needed = (_distance(grid, each) >= radius - _SPARE / 10 for each in (moved, row))
-        gained = math.log(iae(row) / iae(moved)) if needed else math.inf
-        if allowed and gained > -1e-6:
+        moved = _run(grid, form, row, reach, iae, grid.problem.radius)
+        gained = math.log(iae(row) / iae(moved)) if _keeps_bounds(grid, row) else math.inf
+        if _keeps_bounds(grid, moved) and gained > -1e-6:
             at_edge = np.any(np.abs(moved - row)[form.free] > 0.99 * reach[form.free])
             row = moved
             if not at_edge or gained < _WORTHWHILE / 4:
@@ -219,9 +279,7 @@ def _run(
     radius: float,
 ) -> Reals:
     """One run within `reach` of the row. Without `iae`, it makes the circle as large as it can."""
-    free, gain = form.free, np.abs(grid.gain(row))
-    # Far from the unit circle, a point cannot come near -1 within one run.
-    near = grid.only((gain > 0.05) & (gain < 30) | (grid.omega == grid.problem.ceiling))
+    free, near = form.free, grid.near(row)
     steps = np.vstack([np.zeros(len(free) + 1), _STEP * np.eye(len(free) + 1)])
     known: dict[bytes, Reals] = {}
 
@@ -230,17 +288,17 @@ def _run(
         if x.tobytes() not in known:
             rows, radii = np.tile(row, (len(steps), 1)), x[-1] + steps[:, -1:]
             rows[:, free] = x[:-1] + steps[:, :-1]
-            gain = near.gain(rows)
+            distances, headroom = grid.constraints(rows, near)
             cost = -radii if iae is None else np.log(iae(rows))[:, None]
-            table = np.hstack([cost, near.distances(gain) - radii, near.headroom(gain)])
+            table = np.hstack([cost, distances - radii, headroom])
             known[x.tobytes()] = np.vstack([table[0], (table[1:] - table[0]) / _STEP])
         return known[x.tobytes()]
 
     low, high = np.clip([row - reach, row + reach], *form.bounds)[:, free]
     radii = (0, radius) if iae is None else (radius - 1e-9, radius)
-    found = minimize(
+    solved = minimize(
         lambda x: values(x)[0, 0],
-        np.append(row[free], _distance(grid, row) if iae is None else radii[0]),
+        np.append(row[free], grid.least_distance(row) if iae is None else radii[0]),
         jac=lambda x: values(x)[1:, 0].copy(),
         bounds=[*zip(low, high, strict=True), radii],
         constraints={
@@ -252,28 +310,29 @@ def _run(
         options={"maxiter": 30, "ftol": 1e-6},
     )
     moved = row.copy()
-    moved[free] = found.x[:-1]
+    moved[free] = solved.x[:-1]
     return moved
 
 
-def _confirmed(problem: TuningProblem, form: _Form, row: Reals, ms: float) -> Controller:
-    """Adds what the exact analysis finds, a higher peak or longer ringing, and searches again."""
-    grid, points, radius = problem.grid, USUAL_POINTS, 1 / ms + _SPARE
+def _confirmed(problem: TuningProblem, form: _Form, row: Reals) -> Controller:
+    """Adds what the exact analysis finds, a higher peak or longer ringing, and searches again.
+
+    With a filter on the whole, the bound is on the sampled loop alone.
+    """
+    points = USUAL_POINTS
     for _ in range(8):
         loop = problem.loop(problem.controller(row))
         margins = loop.margins
         if not margins.stable:
             break
-        if margins.max_sensitivity > ms:
-            peak = margins.sensitivity_frequency * (1 + 2e-3 * np.arange(-10, 11))
-            grid = problem.grid_at(merged(grid.omega[: grid.continuous], peak[np.isfinite(peak)]))
-            radius += _SPARE / 4
-            row = _escape(grid, form, row, radius)
+        if margins.max_sensitivity > problem.ms and not problem.shortest_tf:
+            problem = problem.with_peaks([margins.sensitivity_frequency], 1.25 * problem.spare)
+            row = _escape(grid_of(problem), form, row)
         else:
             exact = loop.output(problem.objective).figures.iae
             missed = abs(iae_near(problem, row, points)(row) / exact - 1) > _WORTHWHILE
             if not missed or points > USUAL_POINTS * 4:
                 break
             points *= 4
-        row = _descend(grid, form, row, radius, points)
+        row = _descend(grid_of(problem), form, row, points)
     return problem.controller(row)

@@ -41,6 +41,10 @@ class SavedTune:
     failure: str = ""
     """Why the tuning did not pass, if it did not."""
 
+    def spec(self, usual: Spec, dt: float) -> Spec:
+        """Format 1, and a tuning in continuous time, did not rely on one sampled model."""
+        return for_loop(usual, self.band, dt, is_tuned=bool(self.bounds) and self.dt_was_given)
+
     def text(self) -> str:
         head = {"format": TUNE_FORMAT, "fdigen": __version__}
         body = vars(self) | {"rivals": rivals_to_json(self.rivals), "sensor": asdict(self.sensor)}
@@ -48,9 +52,9 @@ class SavedTune:
         return json.dumps(strict_json(head | body), indent=2) + "\n"
 
 
-def for_loop(spec: Spec, band: tuple[float, float], dt: float) -> Spec:
+def for_loop(spec: Spec, band: tuple[float, float], dt: float, is_tuned: bool) -> Spec:
     """The specification of a tuned controller's model. A band that the user stated stays."""
-    spec = replace(spec, lead_gain=_LEAD_GAIN)
+    spec = replace(spec, lead_gain=_LEAD_GAIN, is_tuned=is_tuned)
     low, high = min(band[0], 1e-3 / dt), min(band[1], 1 / dt)
     return replace(spec, band=(low, high), default_top=high) if spec.band_is_default else spec
 

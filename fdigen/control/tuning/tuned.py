@@ -1,4 +1,4 @@
-"""A controller in its loop: the exact figures, and the model that its C would compute."""
+"""A controller in its loops: the model that its C will compute, and the figures with that."""
 
 import math
 from contextlib import suppress
@@ -8,21 +8,26 @@ from functools import cached_property
 import numpy as np
 
 from fdigen.approx.defaults import specification
-from fdigen.approx.design import approximate
-from fdigen.approx.spec import Shape
-from fdigen.control.hold import held
+from fdigen.approx.filtered import filtered_model
+from fdigen.approx.sampled import sampled_model
+from fdigen.approx.spec import Spec
 from fdigen.control.loop import Loop
 from fdigen.control.nyquist import Margins
 from fdigen.control.responses import Response
-from fdigen.control.sampled import SampledLoop
 from fdigen.control.tuning.controller import Controller
 from fdigen.control.tuning.problem import TuningProblem
 from fdigen.control.tuning.saved import for_loop
+from fdigen.control.tuning.steps import SampledResponse, SteppedLoop
+from fdigen.control.tuning.traits import traits_of
 from fdigen.errors import InputError
 from fdigen.options.design import DesignOptions
 from fdigen.rational.bilinear import bilinear
 from fdigen.rational.discrete import DiscreteModel
 from fdigen.system.analysis import HIGH, end_order
+from fdigen.system.delay import Plant
+
+ClosedLoop = Loop | SteppedLoop
+StepResponse = Response | SampledResponse
 
 _BELOW_LOOP = 100  # the band starts this far below the loop's slowest corner, for the tail
 _ABOVE_LOOP = 3  # and ends this far above the last frequency at which the loop gain matters
@@ -37,15 +42,56 @@ class Tuned:
 
     @cached_property
     def loop(self) -> Loop:
+        """In continuous time, with a hold as half a sample of dead time."""
         return self.problem.loop(self.controller)
 
-    @cached_property
-    def setpoint(self) -> Response:
-        return self.loop.output("setpoint")
+    def on(self, plant: Plant) -> ClosedLoop:
+        """The loop that the figures are of: with a sample period, the sampled one."""
+        dt, system = self.problem.dt, self.loop.controller
+        if dt and self.model:
+            return SteppedLoop(self.model, traits_of(plant, dt).held, system)
+        return Loop(system, plant).with_hold(dt or 0)
 
     @cached_property
-    def load(self) -> Response:
-        return self.loop.output("load")
+    def closed(self) -> ClosedLoop:
+        """On the best plant."""
+        return self.on(self.problem.plant) if self.problem.dt else self.loop
+
+    @cached_property
+    def rivals(self) -> dict[str, ClosedLoop]:
+        return {name: self.on(plant) for name, plant in self.problem.rivals.items()}
+
+    @property
+    def margins(self) -> Margins:
+        return self.closed.margins
+
+    @property
+    def worst_ms(self) -> float:
+        """On the rivals; NaN if there are none."""
+        peaks = [loop.margins.max_sensitivity for loop in self.rivals.values()]
+        return max(peaks, default=math.nan)
+
+    def keeps(self, problem: TuningProblem) -> bool:
+        """Whether its loops are within those bounds."""
+        return (
+            self.margins.max_sensitivity <= problem.ms
+            and (not problem.rivals or self.worst_ms <= problem.worst_ms)
+            and (math.isinf(problem.noise_gain) or self.rms_gain <= problem.noise_gain)
+            and max(self.margins.crossovers, default=0) <= (problem.bandwidth or math.inf)
+        )
+
+    @cached_property
+    def setpoint(self) -> StepResponse:
+        return self.stepped.output("setpoint")
+
+    @cached_property
+    def load(self) -> StepResponse:
+        return self.stepped.output("load")
+
+    @property
+    def stepped(self) -> ClosedLoop:
+        """Where sampling has made the loop unstable, only the continuous one has steps to show."""
+        return self.closed if self.margins.stable else self.loop
 
     @property
     def iae(self) -> float:
@@ -54,11 +100,21 @@ class Tuned:
     @property
     def noise_gain(self) -> float:
         """The largest gain from noise on the measurement to the drive, from the crossover up."""
-        system, curve = self.loop.controller, self.loop.curve
-        if end_order(system, HIGH) > 0:
+        closed, curve = self.closed, self.closed.curve
+        if isinstance(closed, SteppedLoop):
+            controller = closed.controller.at_angles(curve.omega * self.dt)
+        elif end_order(closed.controller, HIGH) > 0:
             return math.inf
-        above = curve.omega >= min(self.loop.margins.crossovers, default=0)
-        return float(np.abs(system.response(curve.omega) / (1 + curve.gain))[above].max())
+        else:
+            controller = closed.controller.response(curve.omega)
+        above = curve.omega >= min(self.margins.crossovers, default=0)
+        return float(np.abs(controller / (1 + curve.gain))[above].max())
+
+    @property
+    def rms_gain(self) -> float:
+        """The RMS of the drive over that of white noise on each reading; NaN unless sampled."""
+        closed = self.closed
+        return closed.noise_gain if isinstance(closed, SteppedLoop) else math.nan
 
     @cached_property
     def band(self) -> tuple[float, float]:
@@ -77,25 +133,32 @@ class Tuned:
         if self.problem.dt:
             return self.problem.dt
         fastest = max(self.loop.margins.crossovers, default=self.band[1] / 10)
-        longest = min(_SAMPLED_CROSSOVER / fastest, 0.1 / self.band[1])
-        decade = 10.0 ** math.floor(math.log10(longest))
-        return float(f"{max(m for m in (1, 2, 5) if m * decade <= longest * 1.001) * decade:.1g}")
+        return round_period_below(min(_SAMPLED_CROSSOVER / fastest, 0.1 / self.band[1]))
 
     @property
     def states(self) -> float:
         return len(self.model.poles) if self.model else math.nan
 
     @cached_property
-    def sampled(self) -> Margins | None:
-        """Of the C's model with the held plant, every alias counted."""
-        plant = held(self.problem.plant, self.dt)
-        return SampledLoop(self.model, plant).margins if self.model else None
-
-    @cached_property
     def model(self) -> DiscreteModel | None:
-        """What `fdigen c` makes of it by default, if it can."""
-        usual = specification(DesignOptions(dt=self.dt), is_controller=True)
-        spec = for_loop(usual, self.band, self.dt)
+        """What `fdigen c` makes of it, if it can."""
         with suppress(InputError):
-            return bilinear(approximate(self.loop.controller, spec, Shape(dt=self.dt)), self.dt)
+            return bilinear(sampled_model(self.loop.controller, self._spec, self.dt)[0], self.dt)
         return None
+
+    @property
+    def filter_is_too_fast(self) -> bool:
+        """Whether the bilinear transform makes it unsound, so that it would take a costly fit."""
+        has_filter = bool(self.controller.tf)
+        return has_filter and not filtered_model(self.loop.controller, self._spec, self.dt)
+
+    @property
+    def _spec(self) -> Spec:
+        usual = specification(DesignOptions(dt=self.dt), is_controller=True)
+        return for_loop(usual, self.band, self.dt, is_tuned=bool(self.problem.dt))
+
+
+def round_period_below(longest: float) -> float:
+    """1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(longest))
+    return float(f"{max(m for m in (1, 2, 5) if m * decade <= longest * 1.001) * decade:.1g}")

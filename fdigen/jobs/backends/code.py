@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fdigen.approx.design import Design, approximate
-from fdigen.approx.spec import Shape
-from fdigen.approx.terms import GainTerm, approximate_terms
+from fdigen.approx.design import Design
+from fdigen.approx.sampled import sampled_model
+from fdigen.approx.terms import GainTerm
 from fdigen.codegen.c.blocks.kernels import other_kernels
 from fdigen.codegen.c.files import c_files
 from fdigen.digital import cmsis
@@ -37,10 +37,7 @@ class Code:
 
 
 def design(request: Request) -> Designed:
-    shape = Shape(dt=request.dt)
-    if request.code.needs_terms:
-        return approximate_terms(request.system, request.spec, shape)
-    return approximate(request.system, request.spec, shape), []
+    return sampled_model(request.system, request.spec, request.dt, request.code.needs_terms)
 
 
 def realise(request: Request, designed: Designed) -> Code:

@@ -8,7 +8,7 @@ from fdigen.approx.defaults import sample_period, specification
 from fdigen.approx.spec import Spec
 from fdigen.control.conditions import LoopConditions, logged_change
 from fdigen.control.evidence import Evidence, LoopBounds
-from fdigen.control.tuning.saved import TUNE_FILE, SavedTune, for_loop, load_tune, tune_file
+from fdigen.control.tuning.saved import TUNE_FILE, SavedTune, load_tune, tune_file
 from fdigen.jobs.reading.names import checked_name
 from fdigen.jobs.reading.source import Source, names_file, read_source
 from fdigen.measured.saved import FIT_FILE, load_fit
@@ -98,10 +98,10 @@ def _from_tune(path: Path, argument: str, given: Given) -> Request:
         files[FIT_FILE], log = fitted.text(), fitted.evidence
     source = Source(request.system, None, (argument,), tuple(notes), tuple(warnings), files=files)
     restated = DesignOptions.read(given).stated - {"dt"}
-    same_model = request.dt == saved.dt and not (restated or request.code.needs_terms)
+    same_model = request.dt == saved.dt and not restated
     return replace(
         request,
-        spec=for_loop(request.spec, saved.band, request.dt),
+        spec=saved.spec(request.spec, request.dt),
         source=source,
         tuned_for=_tuned_for(saved, log, 1.0 if same_model else _OTHER_MODEL),
     )

@@ -12,6 +12,7 @@ from scipy.integrate import trapezoid
 import fdigen
 from fdigen.control.tuning import flat_phase
 from fdigen.control.tuning.controller import Controller
+from fdigen.control.tuning.grid import grid_of
 from fdigen.control.tuning.iae import iae_near
 from fdigen.control.tuning.optimum import least_iae
 from fdigen.control.tuning.problem import TuningProblem
@@ -58,7 +59,7 @@ def problem(plant, objective="load", filter=10, **more):
 @pytest.mark.parametrize("kind", ["pi", "pid", pytest.param("fopid", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("plant", "objective"), OPTIMA)
 def test_within_two_percent_of_the_reference_optima(plant, objective, kind):
-    found = least_iae(problem(plant, objective), kind, 1.4)
+    found = least_iae(problem(plant, objective), kind)
     assert largest_sensitivity(found, PLANTS[plant]) <= 1.4
     iae = iae_by_fft(found, PLANTS[plant], objective)
     assert iae == pytest.approx(OPTIMA[plant, objective][kind], rel=0.02)
@@ -68,8 +69,8 @@ def test_within_two_percent_of_the_reference_optima(plant, objective, kind):
 @given(st.integers(-7, 6), st.sampled_from([-1e-6, -3.0, 0.02, 1e5]))
 def test_the_optimum_scales_with_time_and_gain(decades, gain):
     scale = 10.0**decades
-    found = least_iae(problem(f"{gain}*exp(-{0.3 * scale}*s)/({scale}*s + 1)"), "pi", 1.4)
-    usual = least_iae(problem("exp(-0.3s)/(s+1)"), "pi", 1.4)
+    found = least_iae(problem(f"{gain}*exp(-{0.3 * scale}*s)/({scale}*s + 1)"), "pi")
+    usual = least_iae(problem("exp(-0.3s)/(s+1)"), "pi")
     assert found.kp * gain == pytest.approx(usual.kp, rel=0.01)
     assert found.ki * gain * scale == pytest.approx(usual.ki, rel=0.01)
 
@@ -82,8 +83,8 @@ def test_the_optimum_scales_with_time_and_gain(decades, gain):
     st.floats(0.3, 1.7),
 )
 def test_the_quick_judgement_agrees_with_the_exact_one(plant, logs, lam, mu):
-    task, row = problem(plant), np.array([*logs, lam, mu])
-    quick = task.grid.least_distance(row, task.grid.gain(row))
+    task, row = problem(plant), np.array([*logs, lam, mu, math.inf])
+    quick = grid_of(task).least_distance(row)
     exact = 1 / task.loop(task.controller(row)).margins.max_sensitivity
     assert quick == pytest.approx(exact, abs=0.03)
 
@@ -97,20 +98,20 @@ def test_the_iae_counts_a_tail_that_a_higher_order_postpones():
 
 
 def test_an_unstable_plant_is_stabilised():
-    found = least_iae(problem("1/((s-1)(0.05s+1)^2)"), "pi", 2)
+    found = least_iae(problem("1/((s-1)(0.05s+1)^2)", ms=2), "pi")
     characteristic = np.polyadd(np.poly([0, 1, -20, -20]) / 400, [found.kp, found.ki])
     assert np.roots(characteristic).real.max() < 0
     assert largest_sensitivity(found, lambda s: 1 / ((s - 1) * (0.05 * s + 1) ** 2)) <= 2
 
 
 def test_a_narrow_resonance_is_not_stepped_over():
-    found = least_iae(problem("40000/((s+1)*(s^2+0.08*s+40000))"), "pi", 1.4)
+    found = least_iae(problem("40000/((s+1)*(s^2+0.08*s+40000))"), "pi")
     s = 1j * np.linspace(199, 201, 20_001)
     assert np.abs(1 + at(found, s) * 4e4 / ((s + 1) * (s**2 + 0.08 * s + 4e4))).min() >= 1 / 1.4
 
 
 def test_a_bandwidth_bounds_the_crossover():
-    found = least_iae(problem("1/(s+1)^2", bandwidth=10), "pid", 1.4)
+    found = least_iae(problem("1/(s+1)^2", bandwidth=10), "pid")
     s = 1j * np.geomspace(10, 1e5, 5000)
     gains = np.abs(at(found, s) / (s + 1) ** 2)
     assert 0.99 < gains[0] == gains.max() <= 1
