@@ -26,7 +26,7 @@ def fit(
     band: tuple[float | str, float | str] | None = None,
     circuit: str | None = None,
     values: Sequence[float] | Mapping[str, float] | str | None = None,
-    model: Literal["fopdt", "sopdt", "fractional", "fractional2"] | None = None,
+    model: str | None = None,
     validate: str | Path | Sequence[ArrayLike] | None = None,
     initial_input: float | None = None,
     time_unit: str | None = None,
@@ -65,8 +65,9 @@ def fit(
         Fit this circuit's values in place of cells, such as ``"R0-p(R1,CPE1)"`` or ``"R(RQ)"``.
     values : sequence or mapping of float, optional
         A start for `circuit`, in SI units, which is tried beside the search's own.
-    model : {"fopdt", "sopdt", "fractional", "fractional2"}, optional
-        The plant to return. By default, the one that the data justify.
+    model : str, optional
+        The plant to return: "fopdt", "sopdt", "integrating", "zero", "parallel", "fractional" or
+        "fractional2". By default, the one that the data justify.
     validate : str, Path or tuple of arrays, optional
         A second step test, on which the plant is simulated.
     initial_input : float, optional
@@ -111,6 +112,9 @@ def fit(
         Its `system` is the circuit, or the plant as an expression. ``facts["rms"]`` is the error:
         a share of ``|Z|`` for a spectrum, and in the output's own unit for a step test.
         ``to_json()["fit"]`` has the values, and their standard errors for a circuit or a plant.
+        A step test adds ``facts["plants"]``, every plant that the log allows with the best first,
+        and ``facts["noise"]`` and ``facts["operating_point"]``. It has not `passed` if the log
+        does not fix the gain, or the model does not explain the log.
         Read its `warnings`: they hold every guess about the file that could be wrong.
 
     Raises

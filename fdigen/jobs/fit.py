@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -149,19 +149,29 @@ def _spectrum(
 def _plant(log: Log, reading: Reading, given: Given) -> Fitted:
     from fdigen.measured.steptests import section as report
     from fdigen.measured.steptests.identification import identify, validate
+    from fdigen.measured.steptests.verdict import evidence_of
 
     options, second = StepTestOptions.read(given), None
     if options.validate is not None:  # read first, so that a wrong path costs no fit
         is_file = isinstance(options.validate, os.PathLike)
         layout = DataOptions.read(given if is_file else {})
         second = load(options.validate, layout, options, None)
-    found = identify(log, options.initial_input, reading)
-    name = options.model or found.justified
-    fit = found.fits[name]
-    sections = [report.data_section(log, reading), report.fit_section(found, name)]
+    start, validation = options.initial_input, None
+    identified = identify(log, start, options.model, reading.source)
     if second and isinstance(second[0], Log):
-        tried = validate(fit, second[0], options.initial_input, second[1])
-        sections.append(report.validation_section(fit, tried, second[1]))
+        validation = validate(identified, second[0], start, second[1].source)
+    evidence, fit = evidence_of(identified, validation), identified.fit
+    sections = [
+        report.data_section(identified, reading, start is not None),
+        report.fit_section(identified, evidence),
+    ]
+    if second and validation:
+        sections.append(
+            report.validation_section(identified, validation, second[1], start is not None)
+        )
     warnings = [text for section in sections for text in section.warnings]
-    saved = SavedFit(fit.plant, Path(reading.source).name, warnings)
-    return Fitted(saved, sections, {"kind": "step test", "model": name, "rms": fit.rms})
+    saved = SavedFit(fit.plant, Path(reading.source).name, warnings, evidence)
+    facts = {"kind": "step test", "model": identified.name, "rms": fit.rms}
+    facts["plants"] = [str(plant) for plant in (fit.plant, *evidence.rivals.values())]
+    facts |= {"noise": evidence.sensor.noise, "operating_point": asdict(evidence.operating_point)}
+    return Fitted(saved, sections, facts)

@@ -12,7 +12,7 @@ from fdigen.options.schema import OptionGroup, one_of, option
 
 SPECTRUM_ROLES = ("frequency", "real", "imaginary", "magnitude", "phase")
 STEP_TEST_ROLES = ("time", "input", "output", "setpoint")
-MODEL_NAMES = ("fopdt", "sopdt", "fractional", "fractional2")
+MODEL_NAMES = ("fopdt", "sopdt", "integrating", "zero", "parallel", "fractional", "fractional2")
 FREQUENCY_UNITS = ("Hz", "mHz", "kHz", "MHz", "GHz", "rad/s")
 IMPEDANCE_UNITS = ("ohm", "uohm", "milliohm", "kohm", "megohm")
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -151,7 +151,8 @@ class StepTestOptions(OptionGroup):
     model: str | None = option(
         one_of(MODEL_NAMES),
         "NAME",
-        "fopdt, sopdt, fractional or fractional2. [the one that the data justify]",
+        "fopdt, sopdt, integrating, zero, parallel, fractional or fractional2. "
+        "[the one that the data justify]",
     )
     validate: object = option(_file_or_arrays, "FILE", "A second log to try the model on.")
     initial_input: float | None = option(
