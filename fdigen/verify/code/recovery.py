@@ -32,6 +32,7 @@ _HOLD_IN_RISES = 64
 _GROWTH = 8.0  # the hold is lengthened until the gain has grown so much since the rise
 _SLOWER = 16  # each further trial approaches the limit this many times more slowly
 _CLEARANCE = 0.02  # of the way to the limit: the output has left once it is so far back
+_NO_LIMIT = 1e12
 _CONCLUSIVE = 1.5  # a trial counts if it would take so many times its limit without anti-windup
 _WINDS_UP = (
     "The C winds up: after a long time at a limit, it goes on driving that way although the input "
@@ -99,13 +100,17 @@ class _Bench:
         self._quickest = max(_QUICKEST_RISE, filtered)
 
     def at_limits(self) -> Iterator[Trial]:
-        size, interface = max(-self._low, self._high), self._interface
+        interface = self._interface
+        # A one-sided limit is written with a huge number at its other end.
+        sides = [(1, self._high), (-1, -self._low)]
+        sides = [(outwards, limit) for outwards, limit in sides if abs(limit) < _NO_LIMIT]
+        size = max((abs(limit) for _, limit in sides), default=0) or 1.0
         rounding = 4 * interface.format.lsb * interface.output_range
-        clearance = max(_CLEARANCE * (self._high - self._low), rounding)
+        clearance = max(_CLEARANCE * min(self._high - self._low, 2 * size), rounding)
         quickest = max(self._quickest, size / self._largest_step)
         hold = _hold(interface, quickest, self._longest)
         for rise, input, linear in self._pushes(size, quickest, hold):
-            for outwards, limit in ((1, self._high), (-1, -self._low)):
+            for outwards, limit in sides:
                 level = limit - clearance
                 allowed = _allowed(linear, rise, limit, level)
                 if _linear_recovery(linear, hold, level) > _CONCLUSIVE * allowed:

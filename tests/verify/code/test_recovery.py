@@ -43,6 +43,7 @@ def test_c_that_integrates_on_while_the_rate_limit_acts_is_refused(tmp_path):
         ("(2 + 0.5/s + 0.4 s^1.2)/(1 + 0.2 s + (0.2 s)^2/2)", {"limits": (1, 4), "type": "q15"}),
         ("1/(1 + s)^4", {"type": "double"}),
         ("s^-2", {}),
+        ("1 + 1/s", {"limits": (0, 1e30)}),
     ],
 )
 def test_sound_anti_windup_is_held_to_a_limit_and_passes(tmp_path, system, options):
