@@ -10,12 +10,11 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg, ndimage, signal
 
 SAMPLES = 2**17
-EARLY_SAMPLES = 2**11
 # The limits of docs/controller.md.
-STEP_LIMIT, LOAD_LIMIT, AFTER_A_JUMP, REVERSAL = 0.05, 0.25, 20, 1e-3
+STEP_LIMIT, LOAD_LIMIT, WINDOW, REVERSAL = 0.05, 0.25, 2.0, 1e-3
 
 
 def in_series(first, second):
@@ -93,36 +92,36 @@ def exact_loop_is_stable(case):
     return round((phase[-1] - phase[0]) / math.pi) == open_loop
 
 
-def exact_steps(case):
-    """The set-point and load responses and the load's drive, by a damped Fourier series."""
-
-    def series(count, fineness):
-        size, span = 2 * count * fineness, 2 * count * case.period
-        k = np.arange(size // 2 + 1)
-        x = (16 + 2j * math.pi * k) / span
-        plant, controller = case.plant.at(x), case.controller_at(x)
-        weights = case.options.get("setpoint_weights")
-        forward = case.controller_at(x, weights) if weights else controller
-        load = plant / (1 + controller * plant) / x * np.exp(-20 * (k / k[-1]) ** 8)
-        values = np.fft.irfft([forward * load, load, -controller * load])
-        values = values[:, fineness : size // 2 + 1 : fineness] * size / span
-        return values * np.exp(8 * np.arange(1, count + 1) / count)
-
-    found = series(SAMPLES, 2)
-    found[:, :EARLY_SAMPLES] = series(EARLY_SAMPLES, 32)
-    return found
+def held_plant_at(matrices, z):
+    """The transfer function of loop.c's plant, by back substitution in its Schur form."""
+    a, newer, older, c, lag = matrices
+    upper, basis = linalg.schur(a.T, output="complex")
+    states = np.outer(basis.conj().T @ newer, np.ones_like(z))
+    states += np.outer(basis.conj().T @ older, 1 / z)
+    for row in reversed(range(len(upper))):
+        states[row] += upper[row, row + 1 :] @ states[row + 1 :]
+        states[row] /= z - upper[row, row]
+    return c @ basis @ states * np.exp(-lag * np.log(z))
 
 
-def deviation(case, output, exact):
-    errors = np.abs(output - exact)
-    beyond = np.abs(output - output.clip(min(exact.min(), 0), max(exact.max(), 0)))
-    nyquist = 1j * math.pi / case.period
-    echo = abs(case.controller_at(nyquist) * case.plant.at(nyquist))
-    for turn in range(1, 11):
-        if turn == 1 or echo**turn > STEP_LIMIT / 2:
-            first = int(turn * case.plant.delay / case.period + 1e-9)
-            errors[first : first + AFTER_A_JUMP] = beyond[first : first + AFTER_A_JUMP]
-    return errors.max()
+def exact_steps(case, matrices):
+    """The exact controller's loop with the held plant, smoothed, by a damped Fourier series.
+
+    The rows are the set-point and load responses, and the load's drive.
+    """
+    x = (8 + 1j * math.pi * np.arange(SAMPLES + 1)) / SAMPLES
+    plant, controller = held_plant_at(matrices, np.exp(x)), case.controller_at(x / case.period)
+    weights = case.options.get("setpoint_weights")
+    forward = case.controller_at(x / case.period, weights) if weights else controller
+    load = plant / (1 + controller * plant) / -np.expm1(-x) * np.exp((WINDOW * x) ** 2 / 2)
+    values = np.fft.irfft([forward * load, load, -controller * load])[:, 1 : SAMPLES + 1]
+    return values * np.exp(8 * np.arange(1, SAMPLES + 1) / SAMPLES)
+
+
+def deviation(output, exact):
+    """The window reaches past the end of the run for its last few samples."""
+    smooth = ndimage.gaussian_filter1d(output, WINDOW, mode="constant")
+    return np.abs(smooth - exact)[: -round(4 * WINDOW)].max()
 
 
 def rounding(case):
@@ -172,9 +171,9 @@ def fault(case, folder):
         return "does not come to rest"
     if not exact_loop_is_stable(case):
         return "only the exact loop is unstable"
-    exact, exact_load, exact_drive = exact_steps(case)
+    exact, exact_load, exact_drive = exact_steps(case, plant)
     step_limit = STEP_LIMIT * min(1, 4 * np.abs(exact).max())
-    if not at_a_limit(case, drive).any() and deviation(case, output, exact) > step_limit:
+    if not at_a_limit(case, drive).any() and deviation(output, exact) > step_limit:
         return "strays from the exact loop"
 
     # A load that is small enough to leave the limits alone shows the linear loop.
@@ -186,9 +185,6 @@ def fault(case, folder):
         return "does not come to rest"
     moving = np.logical_or.accumulate(drive != 0)
     linear = not (at_a_limit(case, drive) & moving).any()
-    if (
-        linear
-        and deviation(case, output / load, exact_load) > LOAD_LIMIT * np.abs(exact_load).max()
-    ):
+    if linear and deviation(output / load, exact_load) > LOAD_LIMIT * np.abs(exact_load).max():
         return "strays under a load"
     return "reverses its drive" if reverses(case, run) else ""

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "outcome"),
     [
-        (3, "true failure"),  # an unstable plant, sampled too slowly
+        (3, "true pass"),  # an unstable plant, sampled slowly
         (8, "true failure"),  # a long dead time, with limits
         (12, "true failure"),  # a resonance
         (29, "true pass"),  # a dead time, with a rate limit
