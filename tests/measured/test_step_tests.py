@@ -45,13 +45,19 @@ def assert_recovers(result, model, **true):
         *(("sopdt", (log_damping,)) for log_damping in (-1.5, 0.0, 1.0)),
         *(("fractional", (order,)) for order in (0.3, 1.5)),
         ("fractional2", (0.9, 1.3, 0.0)),
+        ("integrating", ()),
+        *(("zero", shape) for shape in ((-1.0, -2.0), (0.0, 3.0), (1.0, 0.5))),
+        *(("parallel", shape) for shape in ((-1.0, 1.0, 0.3), (0.5, 2.0, 0.8))),
     ],
 )
 def test_step_responses_against_mpmath(name, shape):
     family, times = FAMILIES[name], np.array([0.003, 0.7, 9.1])
 
     def step(s):
-        return 1 / (s * (1 + sum(c * s**q for c, q in family.terms(shape))))
+        above, below = (
+            1 + sum(c * s**q for c, q in terms(shape)) for terms in (family.numerator, family.terms)
+        )
+        return above / below / s ** (2 if family.integrates else 1)
 
     exact = [float(mpmath.invertlaplace(step, t, method="cohen")) for t in times]
     assert family.step_response(shape, times) == pytest.approx(exact, abs=2e-4)
