@@ -31,8 +31,10 @@ class LoopConditions:
     """Whether the bounds are those of a tuning."""
     logged_change: float = 0.0
     """How far the output moved in the log, and which way. 0 without a log."""
+    resting_input: float = 0.0
+    """The log's input at rest, from which the drive and its limits count."""
     failure: str = ""
-    """Why the fit or the tuning did not pass."""
+    """Why the plant's fit did not pass."""
     warnings: Sequence[str] = ()
     """Those of the fit. They are stored with the report's own."""
 
@@ -47,12 +49,13 @@ class LoopConditions:
             log.sensor,
             LoopBounds(UNTUNED_MS, UNTUNED_MS, drive_noise),
             logged_change=logged_change(log),
+            resting_input=log.operating_point.input,
             failure=log.failure,
             warnings=plant.warnings,
         )
 
     def with_plant(self, plant: KnownPlant) -> "LoopConditions":
-        """A tuning's bounds hold for its own plant only, but its failure holds for any."""
+        """A tuning's bounds hold for its own plant only."""
         same = str(plant.best) == str(self.best)
         if same and plant.evidence is None:
             return self
@@ -60,7 +63,7 @@ class LoopConditions:
         if same and self.tuned:
             named = replace(named, bounds=self.bounds, tuned=True)
         sensor = named.sensor if plant.evidence else self.sensor
-        return replace(named, sensor=sensor, failure=self.failure or named.failure)
+        return replace(named, sensor=sensor)
 
     def with_sensor_noise(self, noise: float) -> "LoopConditions":
         """The sensor keeps its steps, unless they alone are more than that."""
@@ -75,6 +78,7 @@ class LoopConditions:
             "bounds": asdict(self.bounds),
             "tuned": self.tuned,
             "logged_change": self.logged_change,
+            "resting_input": self.resting_input,
             "failure": self.failure,
         }
 
@@ -91,6 +95,7 @@ class LoopConditions:
             LoopBounds.from_json(stored["bounds"]),
             bool(stored["tuned"]),
             float(stored["logged_change"]),
+            float(stored.get("resting_input", 0.0)),
             str(stored["failure"]),
         )
 

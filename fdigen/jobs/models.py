@@ -27,8 +27,9 @@ def design_model(system: object, options: Given) -> Design:
 
 def _failures_of_source(request: Request) -> list[str]:
     """For the commands that have no verdict of their own in which a failed fit would show."""
+    stage = "tuning" if request.tuned_for else "fit of the data"
     return [
-        " ".join(["The fit of the data failed.", *advice(section)])
+        " ".join([f"The {stage} failed.", *advice(section)])
         for section in request.source.failed_sections
     ]
 

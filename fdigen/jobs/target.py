@@ -16,7 +16,7 @@ from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
 from fdigen.options.target import TargetOptions
 from fdigen.report import REPORT_PATHS, load_result, report_files
-from fdigen.results import Result
+from fdigen.results import Result, Section
 from fdigen.storedfile import MALFORMED
 from fdigen.system.parser import parse
 from fdigen.verify.hil.session import connect
@@ -84,6 +84,20 @@ def _earlier_warnings(folder: Path, stored: Result) -> list[str]:
     return list(dict.fromkeys(warnings))
 
 
+def _earlier_failures(folder: Path, built: list[Section], own: list[Section]) -> list[Section]:
+    """The target's runs are fewer and shorter than the host's, so they cannot clear a failure."""
+    repeated = {check.name for section in own for check in section.checks if check.failed}
+    failed = [
+        check
+        for section in built
+        for check in section.checks
+        if check.failed and section.key not in _NOT_ABOUT_THE_C
+        if not (section.key == "loop" and check.name in repeated)
+    ]
+    summary = f"the checks that failed when {folder} was built"
+    return [Section("earlier", "Earlier stages", summary, failed)] if failed else []
+
+
 def run_on_target(folder: Path, options: Given) -> Result:
     chosen, stored = TargetOptions.read(options), stored_result(folder)
     interface = stored_interface(folder, stored)
@@ -109,6 +123,6 @@ def run_on_target(folder: Path, options: Given) -> Result:
     whole = replace(stored.made_by("hil", command), sections=[*kept, *sections])
     notes = storage.publish(folder, report_files(whole), keep=EVERYTHING)
     facts = {key: value for key, value in sections[0].facts.items() if key in _HEADLINE}
-    failed_fit = [s for s in kept if s.key == "fit" and s.status == "failed"]
-    result = Result(stored.name, stored.system, command, [*failed_fit, *sections], facts=facts)
+    sections = [*_earlier_failures(folder, kept, sections), *sections]
+    result = Result(stored.name, stored.system, command, sections, facts=facts)
     return with_output(result, f"added to {folder / 'report.html'}", notes)

@@ -19,6 +19,7 @@ from fdigen.options.netlist import NetlistOptions
 from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.verilog import VerilogOptions
+from fdigen.results import Check, Section
 from fdigen.system.delay import parse_plant
 from fdigen.system.expression import System
 from fdigen.system.parser import parse
@@ -97,6 +98,10 @@ def _from_tune(path: Path, argument: str, given: Given) -> Request:
         fitted = load_fit(fit)
         files[FIT_FILE], log = fitted.text(), fitted.evidence
     source = Source(request.system, None, (argument,), tuple(notes), tuple(warnings), files=files)
+    if failure := saved.failure or (log.failure if log else ""):
+        check = Check("earlier stages that failed", 1, 0, "", failure)
+        failed = Section("earlier", "Earlier stages", f"the tuning in {argument}", [check])
+        source = replace(source, sections=[failed])
     restated = DesignOptions.read(given).stated - {"dt"}
     same_model = request.dt == saved.dt and not restated
     return replace(
@@ -116,5 +121,5 @@ def _tuned_for(saved: SavedTune, log: Evidence | None, allowance: float) -> Loop
         LoopBounds(*(allowance * bound for bound in bounds)),
         tuned=saved.bounds is not None,
         logged_change=logged_change(log) if log else 0.0,
-        failure=saved.failure or (log.failure if log else ""),
+        resting_input=log.operating_point.input if log else 0.0,
     )

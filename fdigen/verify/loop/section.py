@@ -24,6 +24,7 @@ _STORED_POINTS = 1000
 _ROBUST_MS = 1.3  # below the 1.4 of a cautious tuning, so a rise to here is harmless
 _MS_GROWTH = 1.1  # more than the half sample of lag costs a loop that is sampled fast enough
 _WEIGHT_OFFSET = 0.005  # of the step; less than this is hidden by the settling band
+_NEAR_ZERO = 0.01  # of the range of the limits
 _ROWS = {
     "overshoot_percent": "overshoot (%)",
     "rise_time": "rise time, 10% to 90% (s)",
@@ -60,7 +61,20 @@ def describe_loop(plan: LoopPlan, place: str, samples: int | None = None) -> Sec
     checks = []
     if conditions.failure:
         checks.append(Check("earlier stages that failed", 1, 0, "", conditions.failure))
-    return Section("loop", "Closed loop", summary, checks, facts, warnings=conditions.warnings)
+    warnings = [*conditions.warnings, *_absolute_limits(plan)]
+    return Section("loop", "Closed loop", summary, checks, facts, warnings=warnings)
+
+
+def _absolute_limits(plan: LoopPlan) -> list[str]:
+    """Limits that hold the log's input at rest, but no change to either side of it."""
+    rest, (low, high) = plan.conditions.resting_input, plan.interface.limits or (-1, 1)
+    if low < 0 < high or not low <= rest <= high or abs(rest) < _NEAR_ZERO * (high - low):
+        return []
+    return [
+        f"The log rests at an input of {rest:.4g}, and the controller's output is a change from "
+        f"there, which these limits allow one way only. If {low:g} to {high:g} is the actuator's "
+        f"range, give `limits` {low - rest:.4g} {high - rest:.4g} and add {rest:.4g} to the output."
+    ]
 
 
 def verify_loop(
