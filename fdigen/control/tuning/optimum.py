@@ -28,6 +28,7 @@ LOWEST_ORDER = 0.1
 _INTEGRAL_CORNERS = (0.02, 0.1, 0.3, 1, 3, 12, 1000)
 _DERIVATIVE_CORNERS = (0.25, 0.6, 1.2, 2.5, 8)
 _CUTOFFS = (2, 10)
+_STEEPER, _SLOWER = 1.2, 2.0  # a start beside the PID: its order, and its filter over the PID's
 _CROSSOVERS_A_DECADE, _MOST_CROSSOVERS = 5, 60
 # Of one run: short of jumping over the Ms circle.
 _REACH = np.array([0.7, 0.7, 0.7, 0.15, 0.15, 0.7])
@@ -100,10 +101,8 @@ def least_iae(problem: TuningProblem, kind: str) -> Controller:
     nearest = 0.0
     with np.errstate(all="ignore"):
         for form in _forms(problem, kind):
-            seed = _seed(form, optima)
-            more, reached = (
-                _scanned(problem, form) if seed is None else _from(problem, form, [seed])
-            )
+            seeds = _seeds(form, optima)
+            more, reached = _from(problem, form, seeds) if seeds else _scanned(problem, form)
             optima, nearest = optima + more, max(nearest, reached)
         if not optima:
             least_ms = 1 / (nearest - 2 * problem.spare) if nearest > 0.01 else math.inf
@@ -152,23 +151,27 @@ def _forms(problem: TuningProblem, kind: str) -> list[_Form]:
     return sorted(forms, key=lambda form: len(form.free))
 
 
-def _seed(form: _Form, optima: Sequence[_Optimum]) -> Reals | None:
-    """A simpler form's optimum, where that is the one start that this form needs.
+def _seeds(form: _Form, optima: Sequence[_Optimum]) -> list[Reals]:
+    """Starts from a simpler form's optimum, where this form needs no scan of its own.
 
-    A higher order of integration seldom pays. A bound on noise leaves the derivative's order with
-    one optimum.
+    A higher order of integration seldom pays. Behind a filter on the whole, the derivative has two
+    optima: one near the PID, and a steeper one with a slower filter.
     """
     if LAM in form.free:
         simpler = [e for e in optima if e.form.lam and replace(e.form, lam=form.lam) == form]
     elif MU in form.free and form.cutoff is not None:
         simpler = [each for each in optima if each.form == replace(form, mu=(1, 1))]
     else:
-        return None
+        return []
     if not simpler:
-        return None
+        return []
     row = min(simpler, key=lambda each: each.iae).row.copy()
     row[LAM] = next(form.orders())[0]
-    return row
+    if LAM in form.free:
+        return [row]
+    steeper = row.copy()
+    steeper[MU], steeper[CUTOFF] = _STEEPER, row[CUTOFF] - math.log(_SLOWER)
+    return [row, steeper]
 
 
 @lru_cache(maxsize=16)  # the PID that stands beside a fopid has the same forms

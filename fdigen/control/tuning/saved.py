@@ -88,14 +88,6 @@ def _saved(stored: dict[str, Any]) -> SavedTune:
         saved,
         rivals=rivals_from_json(stored["rivals"]),
         sensor=Sensor.from_json(stored["sensor"]),
-        bounds=_bounds(stored["bounds"]) if stored["bounds"] else None,
+        bounds=LoopBounds.from_json(stored["bounds"]) if stored["bounds"] else None,
         failure=str(stored["failure"]),
     )
-
-
-def _bounds(stored: Mapping[str, Any]) -> LoopBounds:
-    """JSON has null for infinity."""
-    bounds = {name: math.inf if value is None else float(value) for name, value in stored.items()}
-    if not all(value > 0 for value in bounds.values()):
-        raise ValueError("not a bound")
-    return LoopBounds(**bounds)

@@ -15,6 +15,7 @@ from fdigen.results import Check, Section, Table
 _LITTLE_GAIN = 0.03  # of the IAE: less than the error of any real plant's model
 _SAME_NOISE = 1.05  # times the PID's noise gain
 _AT_BOUND = 0.99
+_SLOW_HOLD = 8  # degrees of lag at the crossover
 _STEPS = {"load": "load", "setpoint": "set-point"}
 # The model's tolerance of 0.1 dB and 1 degree moves a point with |L| = 1 by this much.
 _MODEL_SHIFT = 0.021
@@ -193,6 +194,11 @@ def _notes(tuned: Tuned, task: TuningTask) -> list[str]:
         notes.append(
             f"A plant that the log cannot rule out holds the gains down: {name}. A larger step, "
             "or several steps, may rule it out."
+        )
+    if (lag := math.degrees(tuned.margins.crossover * (problem.dt or 0) / 2)) > _SLOW_HOLD:
+        notes.append(
+            f"Sampling holds this loop back: the hold alone costs {lag:.0f}° at the crossover. If "
+            "the sensor can be read more often, give a shorter `dt`."
         )
     if options.crossover and tuned.controller.kd and not options.given("filter"):
         notes.append("Published flat-phase designs leave the derivative unfiltered: `filter` none.")

@@ -19,6 +19,7 @@ from fdigen.system.delay import Plant
 _FASTEST_CROSSOVER = 1.0  # radians a sample; above it, no sampled filter follows its formula
 _WORSE_ON_RIVALS = 0.6  # added to Ms: from the usual robust 1.4 to the usual aggressive 2
 _DRIVE_NOISE = 0.02  # of the log's largest input
+_NO_NOISE = 1e-5  # of the output's range: the rounding of a simulation, not a real sensor
 # Samples. The bilinear transform puts the filter's poles nearest to z = 0 here, at 0.41. A shorter
 # time constant would ring for longer, and not act sooner.
 _SHORTEST_TF = 0.5**0.5
@@ -158,10 +159,12 @@ def _warnings(known: KnownPlant, options: TuneOptions, sensor: Sensor) -> list[s
             "It was tuned on one plant, as `nominal` asks. On the others that the log allows, the "
             "loop may be unstable."
         ]
-    if not sensor.noise and not options.given("sensor_noise", "drive_noise"):
+    low, high = known.evidence.output_range
+    is_silent = sensor.noise <= _NO_NOISE * (high - low)
+    if is_silent and not options.given("sensor_noise", "drive_noise"):
         return [
-            "The log shows no noise, so nothing bounds the noise in the drive. For a real sensor, "
-            "give `sensor_noise`."
+            "The log shows next to no noise, so the gains make no allowance for any. For a real "
+            "sensor, give `sensor_noise`."
         ]
     return []
 
