@@ -1,12 +1,13 @@
-"""The tuner beside SIMC and AMIGO, on 32 plants, at each rule's own Ms.
+"""The tuner beside SIMC and AMIGO, on 32 plants, at each rule's own Ms and at equal noise.
 
 The nine families are those of Åström and Hägglund, Journal of Process Control 14 (2004), which
 also gives AMIGO. SIMC is from Skogestad, Journal of Process Control 13 (2003). Every IAE and Ms is
-measured here with NumPy alone, for a load step, and every derivative has a filter with N = 10.
+measured here with NumPy alone, for a load step. A derivative has a filter with N = 10, unless the
+tuner has a bound on noise and so chooses its own.
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,6 +50,13 @@ FAMILIES = {
     "Two lags and dead time": [Plant((t, 1 - d), d) for t in (2, 10) for d in (0.25, 0.75)],
     "Inverse response": [Plant((1, 1, 1), inverse=a) for a in (0.2, 0.5, 1)],
     "Oscillatory": [Plant((1,), pair=t) for t in (0.2, 0.8)],
+}
+
+# The least IAE of a load step with Ms up to 1.4, for each gain from noise to the drive: with mu = 1
+# and with mu free. From a separate program, with one start each and the hold as dead time.
+NOISE_OPTIMA = {
+    ("1.8*exp(-12s)/(60s^0.8+1)", 0.5): {1: (20.54, 19.63), 3: (16.45, 14.94), 10: (14.70, 14.31)},
+    ("1/(s+1)^4", 0.05): {1: (3.271, 2.983), 3: (2.788, 2.315), 10: (2.487, 1.808)},
 }
 
 
@@ -105,40 +113,86 @@ def judged(controller, plant):
 
 
 def ratio(plant, kind, ms, iae, seconds):
-    start = time.perf_counter()
+    start = time.process_time()
     result = fdigen.tune(str(plant), controller=kind, ms=ms)
-    seconds.setdefault(kind, []).append(time.perf_counter() - start)
+    seconds.setdefault(kind, []).append(time.process_time() - start)
     own_ms, own_iae = judged(fdigen.parse(result.system).at, plant)
     assert result.passed, plant
     assert own_ms <= ms * 1.0001, (plant, own_ms, ms)
     return own_iae / iae
 
 
-def main():
-    start = time.perf_counter()
-    import scipy.signal  # noqa: F401 (the yardstick for the times)
+def judged_with_hold(controller, plant, dt):
+    """Ms, the IAE, and the RMS of the drive over that of white noise on each reading."""
+    held = replace(plant, delay=plant.delay + dt / 2)
+    angles = np.linspace(0, np.pi, 100_001)[1:-1]
+    sampled = controller(2j / dt * np.tan(angles / 2))
+    drive = sampled / (1 + sampled * held.at(1j * angles / dt))
+    return *judged(controller, held), np.sqrt(np.mean(np.abs(drive) ** 2))
 
-    yardstick, seconds, everything = time.perf_counter() - start, {}, []
-    print("| Family | Plants | SIMC, Ms | Ours / SIMC | AMIGO, Ms | pid / AMIGO | fopid / AMIGO |")
-    print("|---" * 7 + "|")
 
-    def show(title, rows):
-        ranges = (f"{min(column):.2f} to {max(column):.2f}" for column in zip(*rows, strict=True))
-        print(f"| {title} | {len(rows)} | {' | '.join(ranges)} |", flush=True)
+def at_rule_ms(plant, seconds):
+    row = []
+    for rule in (simc, amigo):
+        kind, controller = rule(plant)
+        ms, iae = judged(controller, plant)
+        kinds = [kind, "fopid"] if rule is amigo else [kind]
+        row += [ms, *(ratio(plant, each, ms, iae, seconds) for each in kinds)]
+    return row
 
+
+def at_equal_noise(plant, seconds):
+    """With AMIGO's Ms and AMIGO's noise, sampled at 0.02 radians of AMIGO's crossover."""
+    controller, omega = amigo(plant)[1], np.geomspace(1e-3, 1e3, 6000)
+    crossover = omega[np.argmax(np.abs(controller(1j * omega) * plant.at(1j * omega)) < 1)]
+    dt = float(f"{0.02 / crossover:.1g}")
+    ms, iae, noise = judged_with_hold(controller, plant, dt)
+    start = time.process_time()
+    result = fdigen.tune(str(plant), ms=ms, dt=dt, sensor_noise=1, drive_noise=noise)
+    seconds.setdefault("fopid with a bound on noise", []).append(time.process_time() - start)
+    assert result.passed, plant
+    texts = result.to_json()["tune"]["whole_order"]["controller"], result.system
+    both = np.array([judged_with_hold(fdigen.parse(text).at, plant, dt) for text in texts])
+    whole, fractional = both[:, 1] / iae
+    return whole, fractional, fractional / whole, both[:, 0].max() / ms, both[:, 2].max() / noise
+
+
+def by_family(heads, row_of, seconds):
+    print(f"| Family | Plants | {' | '.join(heads)} |\n" + "|---" * (len(heads) + 2) + "|")
+    everything = []
     for family, plants in FAMILIES.items():
-        rows = []
-        for plant in plants:
-            rows.append([])
-            for rule in (simc, amigo):
-                kind, controller = rule(plant)
-                ms, iae = judged(controller, plant)
-                kinds = [kind, "fopid"] if rule is amigo else [kind]
-                rows[-1] += [ms, *(ratio(plant, each, ms, iae, seconds) for each in kinds)]
-        show(family, rows)
+        rows = [row_of(plant, seconds) for plant in plants]
+        ranges = (f"{min(column):.2f} to {max(column):.2f}" for column in zip(*rows, strict=True))
+        print(f"| {family} | {len(rows)} | {' | '.join(ranges)} |", flush=True)
         everything += rows
     medians = " | ".join(f"{value:.2f}" for value in np.median(everything, axis=0))
     print(f"| Median | {len(everything)} | {medians} |\n")
+
+
+def beside_noise_optima():
+    print("| Plant | dt | G | pid | Reference | fopid | Reference | μ |\n" + "|---" * 8 + "|")
+    for (plant, dt), optima in NOISE_OPTIMA.items():
+        for gain, references in optima.items():
+            result = fdigen.tune(plant, dt=dt, sensor_noise=1, drive_noise=gain)
+            tuned = result.to_json()["tune"]
+            found = tuned["whole_order"]["iae_load"], tuned["iae_load"]
+            pairs = list(zip(found, references, strict=True))
+            assert result.passed, (plant, gain)
+            assert all(own <= 1.03 * reference for own, reference in pairs), (plant, gain)
+            cells = " | ".join(f"{value:#.4g}" for pair in pairs for value in pair)
+            print(f"| `{plant}` | {dt} s | {gain} | {cells} | {tuned['mu']:.2f} |", flush=True)
+    print()
+
+
+def main():
+    start = time.process_time()
+    import scipy.signal  # noqa: F401 (the yardstick for the times)
+
+    yardstick, seconds = time.process_time() - start, {}
+    ratios = ["pid / AMIGO", "fopid / AMIGO"]
+    by_family(["SIMC, Ms", "Ours / SIMC", "AMIGO, Ms", *ratios], at_rule_ms, seconds)
+    by_family([*ratios, "fopid / pid", "Ms / AMIGO's", "Noise / AMIGO's"], at_equal_noise, seconds)
+    beside_noise_optima()
     for kind, times in seconds.items():
         print(
             f"{kind}: median {np.median(times):.1f} s, longest {max(times):.1f} s, which is "
