@@ -149,6 +149,14 @@ def test_a_model_that_does_not_explain_the_log_fails():
     assert not result.passed and "which takes sopdt" in advice(result)
 
 
+def test_a_plant_quicker_than_the_log_gets_no_resonance_between_the_samples():
+    late = (TIME - 52.25).clip(min=0)
+    step = 1 - np.exp(-0.25 * late) * np.cos(6.3 * late)
+    plants = fdigen.fit((TIME, DRIVE, 60 + 30 * step + noise())).facts["plants"]
+    omega = np.geomspace(np.pi, 300, 1000)
+    assert max(np.abs(parse_plant(text).response(omega)).max() for text in plants) < 1.3 * GAIN
+
+
 LATE = (TIME - 56).clip(min=0)
 
 

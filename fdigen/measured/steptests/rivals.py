@@ -14,7 +14,7 @@ import numpy as np
 from fdigen.measured.steptests.colour import whitening
 from fdigen.measured.steptests.experiment import Experiment
 from fdigen.measured.steptests.fitting import OutputError, PlantFit
-from fdigen.measured.steptests.selection import RESOLVED, VERY_STRONG, is_shown
+from fdigen.measured.steptests.selection import RESOLVED, VERY_STRONG, is_aliased, is_shown
 from fdigen.system.delay import Plant
 
 _DEVIATIONS = 3.0  # how far along a profile a plant is still allowed
@@ -64,7 +64,8 @@ def allowed_plants(experiment: Experiment, fits: Mapping[str, PlantFit], name: s
     plants = {
         label: fit.plant
         for label, fit in candidates.items()
-        if fit.gain * best.gain > 0 or is_shown(fit, experiment)
+        if (fit.gain * best.gain > 0 or is_shown(fit, experiment))
+        and not is_aliased(fit, experiment)
     }
     # The input may have moved at any time since the row before the one that shows it.
     late = best.plant.delay + period

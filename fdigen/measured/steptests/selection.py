@@ -17,6 +17,7 @@ RESOLVED = 1e-4
 """Below this share of the output's spread, a residual is the simulation's own error."""
 _UNSEEN_DRIFT = 0.25  # of the output's range
 _DRIFT_BEYOND_SEEN = 15  # times what it moved the output before the input did
+_ALIASED_PEAK = 1.2  # times the gain at the log's Nyquist frequency
 
 
 def criterion(experiment: Experiment, rms: float, values: int, samples: float) -> float:
@@ -39,15 +40,23 @@ def with_simpler_starts(
 def is_shown(fit: PlantFit, experiment: Experiment) -> bool:
     """False for a fit that rests on a guess.
 
-    That is a step which turns round only after the log, or a large drift of which there was little
-    sign before the input moved. Only an integrator drifts as a matter of course.
+    That is a step which turns round only after the log, a resonance between its samples, or a large
+    drift of which there was little sign before the input moved. Only an integrator drifts as a
+    matter of course.
     """
-    if not fit.gain * fit.step(experiment.time_after_move) > 0:
+    if not fit.gain * fit.step(experiment.time_after_move) > 0 or is_aliased(fit, experiment):
         return False
     drift = fit.drift_at(experiment.time)
     seen = drift[: np.searchsorted(experiment.time, experiment.first_move) + 1]
     most = max(_UNSEEN_DRIFT * np.ptp(experiment.output), _DRIFT_BEYOND_SEEN * np.ptp(seen))
     return bool(fit.family.integrates or np.ptp(drift) <= most)
+
+
+def is_aliased(fit: PlantFit, experiment: Experiment) -> bool:
+    """Whether the plant has a peak beyond the Nyquist frequency, where any peak fits as well."""
+    omega = np.geomspace(1, 100, 300) * math.pi / experiment.log.period
+    gains = np.abs(fit.plant.system.response(omega))
+    return bool(gains.max() > _ALIASED_PEAK * gains[0])
 
 
 def justified(scores: Mapping[str, float]) -> tuple[str, str]:
