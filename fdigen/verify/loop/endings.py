@@ -10,6 +10,7 @@ from fdigen.arrays import Reals
 from fdigen.control.figures import SETTLED_WITHIN, settling_time
 from fdigen.system.analysis import unstable_poles
 from fdigen.verify.loop.runs import LoopRun
+from fdigen.verify.loop.sizes import drive_range
 
 _STILL_SWINGING = 0.8  # of the swing a quarter of the run earlier
 _NO_PROGRESS = 0.01  # of the way left, in a quarter of the run; a tail in t^-0.1 makes 3%
@@ -79,6 +80,12 @@ def fault_of(run: LoopRun) -> Fault | None:
             "Widen them, lower `setpoint`, or lower the controller's gain.",
         )
     if _keeps_swinging(run):
+        if _noise_fills_the_range(run):
+            return Fault(
+                "hunts",
+                "Noise throws the drive from limit to limit, and the output wanders. "
+                "Filter the derivative, or lower the controller's gain.",
+            )
         if _last_quarters(run.limited)[1].any():
             return Fault(
                 "hunts",
@@ -144,6 +151,11 @@ def _is_rectified(run: LoopRun) -> bool:
     chatters = np.count_nonzero(np.diff(limited)) >= 2 * _FEWEST_CONTACTS
     noisy = run.experiment.sensor.noise > 0
     return bool(noisy and chatters and limited.mean() > _RECTIFYING and _offset(run))
+
+
+def _noise_fills_the_range(run: LoopRun) -> bool:
+    (low, high), experiment = drive_range(run.interface), run.experiment
+    return 2 * _NOISE_SPREAD * experiment.sensor.noise * experiment.loop.noise_gain > high - low
 
 
 def _keeps_swinging(run: LoopRun) -> bool:

@@ -16,6 +16,7 @@ from fdigen.verify.loop.endings import has_settled
 from fdigen.verify.loop.plan import LoopPlan
 from fdigen.verify.loop.recovery import recover
 from fdigen.verify.loop.runs import LoopRun, RunningController, steady_state
+from fdigen.verify.loop.sizes import largest_error
 from fdigen.verify.loop.trials import run_trials
 from fdigen.verify.loop.trials_section import ms_check, trials_part
 from fdigen.verify.loop.verdict import Judged, judge, limits_check, ringing_check, stability_check
@@ -61,7 +62,7 @@ def describe_loop(plan: LoopPlan, place: str, samples: int | None = None) -> Sec
     checks = []
     if conditions.failure:
         checks.append(Check("earlier stages that failed", 1, 0, "", conditions.failure))
-    warnings = [*conditions.warnings, *_absolute_limits(plan)]
+    warnings = [*conditions.warnings, *_absolute_limits(plan), *_narrow_input(plan)]
     return Section("loop", "Closed loop", summary, checks, facts, warnings=warnings)
 
 
@@ -74,6 +75,16 @@ def _absolute_limits(plan: LoopPlan) -> list[str]:
         f"The log rests at an input of {rest:.4g}, and the controller's output is a change from "
         f"there, which these limits allow one way only. If {low:g} to {high:g} is the actuator's "
         f"range, give `limits` {low - rest:.4g} {high - rest:.4g} and add {rest:.4g} to the output."
+    ]
+
+
+def _narrow_input(plan: LoopPlan) -> list[str]:
+    most, change = largest_error(plan.interface), abs(plan.conditions.logged_change)
+    if most >= change / 2:
+        return []
+    return [
+        f"The output moved by {change:.3g} in the log, but the {plan.interface.type} controller "
+        f"sees no error beyond {most:g}, and the runs stay within that. Raise `input_range`."
     ]
 
 

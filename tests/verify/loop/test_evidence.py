@@ -111,8 +111,16 @@ def test_a_loop_that_sticks_fails_with_its_true_error(tmp_path, setpoint, final)
     assert f"sticks at {final}" in failures(result)["runs that stick"]
     error = result.to_json()["loop"]["compiled"]["steady_state_error"]
     assert error == pytest.approx(1 - final / setpoint, abs=1e-3)
-    # This loop holds on the target, and the folder has failed all the same.
-    assert list(failures(on_target(tmp_path, plant="1/(50s+1)", setpoint=1))) == ["runs that stick"]
+    if setpoint > 0:  # a run too short to show the fault does not clear it
+        target = on_target(tmp_path, duration=20)
+        assert target.to_json()["hil_loop"]["status"] == "passed"
+        assert list(failures(target)) == ["runs that stick"]
+
+
+def test_a_derivative_that_noise_saturates_fails(tmp_path):
+    options = {"dt": 0.001, "limits": (-12, 12), "plant": "1/(s(0.1s+1))", "sensor_noise": 0.01}
+    found = failures(fdigen.c("20 + 5 s^0.8", tmp_path, **options))
+    assert "Filter the derivative" in found["plants that diverge, hunt or stick"]
 
 
 def test_a_weight_that_leaves_an_offset_is_named(tmp_path):
@@ -122,10 +130,14 @@ def test_a_weight_that_leaves_an_offset_is_named(tmp_path):
     assert result.to_json()["loop"]["compiled"]["steady_state_error"] == pytest.approx(0.3)
 
 
-def test_limits_that_look_like_the_actuators_own_are_pointed_out(tmp_path):
-    options = {"dt": 1, "plant": saved_fit(tmp_path), "limits": (0, 100)}
-    result = fdigen.c(PI, tmp_path / "c", **options)
-    assert result.passed and "give --limits -30 70" in result.warnings[0]
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"limits": (0, 100)}, "give --limits -30 70"), ({"type": "q15"}, "Raise --input-range")],
+)
+def test_ranges_that_do_not_suit_the_log_are_pointed_out(tmp_path, options, words):
+    fit = saved_fit(tmp_path)
+    result = fdigen.c(PI, tmp_path / "c", dt=1, plant=fit, verify=False, **options)
+    assert [words in warning for warning in result.warnings] == [True]
 
 
 @pytest.mark.parametrize(("plant", "dt"), [("2/(5s+1)", 0.1), ("2500/(s^2-1600)", 0.001)])
@@ -145,8 +157,8 @@ def test_nothing_that_is_made_from_a_failed_tuning_passes(tmp_path):
     (tuned / "tune.json").write_text(json.dumps(stored | {"failure": failure}))
     results = [
         fdigen.verilog(tuned, tmp_path / "verilog", input_range=40, verify=False),
-        fdigen.c(tuned, tmp_path / "c", plant=LATE),
-        on_target(tmp_path / "c"),
+        fdigen.c(tuned, tmp_path / "c", plant=LATE, verify=False),
+        on_target(tmp_path / "c", duration=20, sensor_noise=0),
     ]
     for result in results:
         assert failures(result) == {"earlier stages that failed": failure}
@@ -161,7 +173,7 @@ def test_a_controller_for_a_failed_fit_fails(tmp_path):
 
 
 def test_folders_without_evidence_say_that_they_hold_one_plant(tmp_path):
-    for result in (fdigen.c(STORED / "tune-1/tuned", tmp_path), on_target(tmp_path)):
+    for result in (fdigen.c(STORED / "tune-1/tuned", tmp_path), on_target(tmp_path, duration=30)):
         assert result.passed and "tuned on one plant" in result.warnings[-1]
     old_fit = STORED / "fit-1/plant"
     result = fdigen.c("0.01", tmp_path / "c", dt=1, plant=old_fit, verify=False)
