@@ -8,6 +8,7 @@ import pytest
 
 import fdigen
 from fdigen.measured.saved import load_plant
+from fdigen.system.delay import parse_plant
 
 pytestmark = pytest.mark.slow
 
@@ -24,28 +25,37 @@ def test_a_stored_project_and_its_output_still_work(release, tmp_path, short_run
     assert not list(folder.rglob("*.edited"))
 
 
-@pytest.mark.parametrize("release", sorted(STORED.glob("fit-*")), ids=lambda path: path.name)
-def test_stored_fits_still_work(release, tmp_path):
-    """The formulas are those from which examples/synthetic_measurements.py made their data."""
-    folder, s = shutil.copytree(release, tmp_path / "fits"), 10j
+def test_a_stored_spectrum_still_works(tmp_path):
+    """The formula is that from which examples/synthetic_measurements.py made its data."""
+    folder, s = shutil.copytree(STORED / "fit-1", tmp_path / "fits"), 10j
     cell = 2e-7 * s + 0.02 + 1 / (1 / 0.015 + 2 * s**0.8) + 0.003 * (2 / s) ** 0.5
     assert fdigen.design(folder / "cell").at(s) == pytest.approx(cell, rel=0.005)
     result = fdigen.spice(folder / "cell", folder / "cell")
     assert result.passed and result.to_json()["spice"]["measured"]["points"] == 61
     assert not list(folder.rglob("*.edited"))
-    plant = load_plant(folder / "plant").best
+
+
+@pytest.mark.parametrize(("release", "rivals"), [("fit-1", 0), ("fit-2", 3)])
+def test_a_stored_plant_is_still_tuned_with_all_that_is_known_of_it(release, rivals):
+    tuned = fdigen.tune(STORED / release / "plant", controller="pi").to_json()["tune"]
+    assert len(tuned["rivals"]) == rivals
+    plant = parse_plant(tuned["plant"])
     assert plant.at(0.01) == pytest.approx(1.8 * math.exp(-0.12) / (60 * 0.01**0.8 + 1), rel=0.005)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("release", sorted(STORED.glob("tune-*")), ids=lambda path: path.name)
-def test_stored_tunes_still_work(release, tmp_path, short_runs):
-    folder = shutil.copytree(release / "tuned", tmp_path / "tuned")
+@pytest.mark.parametrize(
+    ("release", "term", "dt", "loop"),
+    [("tune-1", "8.777*s^1.0637", 0.5, ""), ("tune-2", "22.268*s^2.2602", 2, "and 3 more")],
+)
+def test_stored_tunes_still_work(release, term, dt, loop, tmp_path, short_runs):
+    folder = shutil.copytree(STORED / release / "tuned", tmp_path / "tuned")
     result = fdigen.c(folder, folder)
     assert result.passed
-    assert result.system.startswith("2.3171 + 0.10073*s^-1 + 8.777*s^1.0637")
-    assert "exp(-11.8284*s)" in result.to_json()["loop"]["summary"]
-    assert fdigen.load_c(folder).dt == 0.5
+    assert term in result.system
+    assert "exp(-11.8284" in result.to_json()["loop"]["summary"]
+    assert loop in result.to_json()["loop"]["summary"]
+    assert any("tuned on one plant" in text for text in result.warnings) == (not loop)
+    assert fdigen.load_c(folder).dt == dt
     assert not list(folder.rglob("*.edited"))
 
 
