@@ -106,6 +106,21 @@ def test_a_saturated_sensor_is_fitted_round():
     assert warns(result, "saturates at 85")
 
 
+def test_a_ramp_into_a_rail_that_a_gap_hides_keeps_the_integrator(tmp_path):
+    late = (TIME - 56).clip(min=0)
+    level = np.minimum(60 + 0.02 * (late + 10 * np.expm1(-late / 10)) + noise(0.01), 60.75)
+    kept = (TIME < 88) | (TIME > 180)
+    result = fdigen.fit(written(tmp_path, kept, input=DRIVE, output=np.round(16 * level) / 16))
+    gains = [abs(parse_plant(text).response(0.01)) for text in result.facts["plants"]]
+    assert not result.passed or max(gains) > 0.7 * 0.001 / 0.01
+
+
+def test_a_flat_sensor_with_one_blip_is_not_taken_for_the_drive(tmp_path):
+    log = written(tmp_path, a=DRIVE, b=np.where(TIME == 110, 79.25, 79.375))
+    with pytest.raises(fdigen.InputError, match=r"no response|does not follow"):
+        fdigen.fit(log)
+
+
 def test_a_step_within_a_gap_leaves_the_dead_time_open(tmp_path):
     kept = (TIME < 40) | (TIME > 62)
     result = fdigen.fit(written(tmp_path, kept, input=DRIVE, output=60 + risen() + noise()))

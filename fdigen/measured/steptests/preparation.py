@@ -1,6 +1,7 @@
 """From a log to an experiment: which column drives which, what counts, and how it began."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,6 +38,8 @@ class Prepared:
     """The log's output turned out to drive its input."""
     outliers: np.ndarray
     saturated: np.ndarray
+    unproven_rails: Mapping[float, PlantFit]
+    """By each level at which the sensor may saturate: the plant that the other readings show."""
 
 
 def prepare(log: Log, initial_input: float | None, source: str) -> Prepared:
@@ -49,12 +52,12 @@ def prepare(log: Log, initial_input: float | None, source: str) -> Prepared:
     heights = bumps(log.output)
     starts = _starts(log, heights == 0, initial_input)
     _require_excitation(starts[0], source)
-    saturated = _saturated(starts, source)
+    saturated, unproven = _saturated(starts, source)
     starts = [replace(start, used=start.used & ~saturated) for start in starts]
     experiment, fit = _likeliest(starts)
     outliers = _outliers(experiment, fit, heights, saturated)
     experiment = replace(experiment, used=~outliers & ~saturated)
-    return Prepared(experiment, swapped, outliers, saturated)
+    return Prepared(experiment, swapped, outliers, saturated, unproven)
 
 
 def _swapped(log: Log) -> Log:
@@ -72,6 +75,8 @@ def _is_swapped(log: Log, initial_input: float | None) -> bool:
 
     def unexplained(each: Log) -> float:
         starts = _starts(each, bumps(each.output) == 0, initial_input)
+        # A step from zero that nobody logged, with a dead time to match, explains any other step.
+        starts = starts if each is log else starts[:1]
         if _lack_of_excitation(starts[0]):
             return 1.0
         _, fit = _plainest([(start, _best(start, _PLAIN)) for start in starts])
@@ -148,10 +153,14 @@ def _best(experiment: Experiment, names: tuple[str, ...]) -> PlantFit:
     return min(shown, key=lambda fit: criterion(experiment, fit.rms, fit.family.size, samples))
 
 
-def _saturated(starts: list[Experiment], source: str) -> np.ndarray:
-    """The readings at a rail at which the noise stops, or which the plant clearly passes."""
+def _saturated(starts: list[Experiment], source: str) -> tuple[np.ndarray, dict[float, PlantFit]]:
+    """The readings at a rail at which the noise stops, or which the plant clearly passes.
+
+    Behind a coarse sensor, a plant that settles looks like one that passes a rail. Where both fit,
+    the readings count, and the plant that passes is returned too.
+    """
     log, used = starts[0].log, starts[0].used
-    saturated = np.zeros(len(log), dtype=bool)
+    saturated, unproven = np.zeros(len(log), dtype=bool), {}
     for rail in rails(log.output, used):
         shorter = [replace(start, used=used & ~rail & ~saturated) for start in starts]
         noise_stops, is_usable = is_noisy(shorter[0].output), not _lack_of_excitation(shorter[0])
@@ -161,21 +170,32 @@ def _saturated(starts: list[Experiment], source: str) -> np.ndarray:
                 f"{log.numbers[rail][0]} on, which leaves too few readings of the response. "
                 "Repeat the test with a smaller step, or with a sensor of a wider range"
             )
-        if noise_stops or (is_usable and _passes_rail(shorter, rail)):
+        if noise_stops:
             saturated |= rail
-    return saturated
+        elif is_usable:
+            start, fit = _plainest([(each, _best(each, _PLAIN)) for each in shorter])
+            if not _goes_beyond(start, fit, rail):
+                continue
+            if _is_better_without(start, fit, rail):
+                saturated |= rail
+            else:
+                unproven[float(log.output[rail][0])] = fit
+    return saturated, unproven
 
 
-def _passes_rail(starts: list[Experiment], rail: np.ndarray) -> bool:
-    """Whether the other readings are fitted clearly better by a plant that goes beyond it."""
-    start, fit = _plainest([(each, _best(each, _PLAIN)) for each in starts])
+def _goes_beyond(start: Experiment, fit: PlantFit, rail: np.ndarray) -> bool:
+    outwards = np.sign(start.log.output[rail][0] - np.mean(start.output))
+    beyond = (outwards * _misses(start, fit)[rail]).max()
+    return bool(beyond > max(3 * fit.rms, 2 * reading_step(start.output)))
+
+
+def _is_better_without(start: Experiment, fit: PlantFit, rail: np.ndarray) -> bool:
+    """Whether the other readings are fitted clearly better once those at the rail are left out."""
     whole = replace(start, used=start.used | rail)
     left = _best(whole, _PLAIN).residual[~rail[whole.used]]
     samples = independent_points(fit.residual)
     own, other = (criterion(start, x, 0, samples) for x in (fit.rms, math.sqrt(np.mean(left**2))))
-    outwards = np.sign(start.log.output[rail][0] - np.mean(start.output))
-    beyond = (outwards * _misses(start, fit)[rail]).max()
-    return own < other - VERY_STRONG and beyond > max(3 * fit.rms, 2 * reading_step(start.output))
+    return own < other - VERY_STRONG
 
 
 def _outliers(

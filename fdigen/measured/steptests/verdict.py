@@ -72,6 +72,8 @@ def evidence_of(identified: Identification, validation: Validation | None) -> Ev
     """A validation that fails adds the second log's plants to the rivals."""
     experiment, rivals = identified.experiment, dict(identified.allowed.rivals)
     log, failure = experiment.log, _failure(identified)
+    for level, fit in identified.prepared.unproven_rails.items():
+        rivals[f"a sensor that saturates at {level:g}"] = fit.plant
     if validation and validation_check(identified, validation).failed:
         second, best = validation.second, identified.fit.plant
         rivals |= {f"the second log, {key}": plant for key, plant in second.allowed.rivals.items()}
