@@ -1,6 +1,5 @@
 """The realise stage: from a designed model to its interface and its per-sample program."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +14,7 @@ from fdigen.digital.lowering.routines import lower
 from fdigen.digital.lowering.terms import fade_rate
 from fdigen.digital.multirate.planning import deviation_with, multirate_error, slow_parts
 from fdigen.digital.program.expressions import IsSane
+from fdigen.digital.program.identity import design_id
 from fdigen.digital.program.statements import Program, find
 from fdigen.digital.ranges import chosen_output_range
 from fdigen.digital.resolution import Resolution, check_span
@@ -87,8 +87,8 @@ def realise(
         interface = replace(interface, multirate=slow_parts(interface, branches, design))
     interface = replace(interface, held_poles=_held_poles(interface, branches, options))
     program = lower(interface, branches, options.guard)
-    described = (name, interface.dt, interface.input_range, interface.output_range, program)
-    interface = replace(interface, design_id=zlib.crc32(repr(described).encode()))
+    ranges = interface.input_range, interface.output_range
+    interface = replace(interface, design_id=design_id(name, interface.dt, ranges, program))
     return Realisation(design, interface, branches, program)
 
 
