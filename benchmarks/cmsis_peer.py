@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fdigen import tools
-from fdigen.digital import cmsis
+from fdigen.base import tools
+from fdigen.base.errors import FdigenError
 from fdigen.digital.interface import Interface
-from fdigen.errors import FdigenError
+from fdigen.targets.c import cmsis
 
 VERSION = "1.10.3"
 _SHA256 = "307d32298faa7c58db912851027fce35f886fec7eb1a27c4b309ce1a97f47519"

@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 
 import fdigen
-from fdigen.codegen.c.files import c_files
+from fdigen.checks import signals
+from fdigen.checks.code.section import verify_code
+from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
-from fdigen.jobs.reading.request import read_request
-from fdigen.verify import signals
-from fdigen.verify.code.library import compile_build
-from fdigen.verify.code.section import verify_code
+from fdigen.targets.c.files import c_files
+from fdigen.targets.c.library import compile_build
 
 CASES = 300
 

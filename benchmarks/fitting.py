@@ -20,8 +20,8 @@ from skrf.vectorFitting import VectorFitting
 from threadpoolctl import threadpool_limits
 
 import fdigen
-from fdigen.measured.loading import load
-from fdigen.measured.spectra.spectrum import Spectrum
+from fdigen.identify.spectra.spectrum import Spectrum
+from fdigen.inputs.measurements import load
 from fdigen.options.fit import DataOptions, StepTestOptions
 
 CIRCUIT = "L0-R0-p(R1,CPE1)-p(R2,CPE2)-CPE3"

@@ -3,8 +3,8 @@
 import tempfile
 from pathlib import Path
 
+from fdigen.checks.verilog.synthesis import synthesise
 from fdigen.jobs import stages
-from fdigen.verify.verilog.synthesis import synthesise
 
 HALF = {"band": (0.1, 300), "dt": 1e-3}
 PI = {"band": (0.1, 30), "dt": 0.01, "limits": (-10, 10)}

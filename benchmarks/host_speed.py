@@ -10,7 +10,7 @@ from scipy import signal
 
 import fdigen
 from fdigen.digital.interface import Interface
-from fdigen.verify.code.library import compile_library
+from fdigen.targets.c.library import compile_library
 
 SAMPLES = 200_000
 ROUNDS = 60

@@ -11,19 +11,19 @@ import cmsis_peer
 import numpy as np
 
 import fdigen
-from fdigen import progress, tools
+from fdigen.base import progress, tools
+from fdigen.base.errors import FdigenError
+from fdigen.checks.board import cost
+from fdigen.checks.reference import Reference
 from fdigen.digital.interface import Interface
-from fdigen.errors import FdigenError
 from fdigen.jobs.target import stored_interface
 from fdigen.report import load_result
-from fdigen.verify.code.filter import compile_filter
-from fdigen.verify.hil import cost
-from fdigen.verify.hil.protocol.agent import Agent
-from fdigen.verify.hil.protocol.links import process_link
-from fdigen.verify.hil.targets.catalogue import TARGETS, Target
-from fdigen.verify.hil.targets.emulators import emulator_command
-from fdigen.verify.hil.targets.images import target_image
-from fdigen.verify.reference import Reference
+from fdigen.targets.board.emulated.catalogue import TARGETS, Target
+from fdigen.targets.board.emulated.emulators import emulator_command
+from fdigen.targets.board.emulated.images import target_image
+from fdigen.targets.board.protocol.agent import Agent
+from fdigen.targets.board.protocol.links import process_link
+from fdigen.targets.c.filter import compile_filter
 
 SYSTEM = "s^-0.4"
 DESIGNS = {"paper": {"method": "wei2", "n": 10, "k": 2}, "default": {}}

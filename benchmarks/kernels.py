@@ -14,11 +14,11 @@ import numpy as np
 from instructions import DESIGNS, SYSTEM, Kernel, in_blocks, measure, print_table
 
 import fdigen
+from fdigen.checks.reference import reference_output
 from fdigen.jobs.target import stored_interface
 from fdigen.report import load_result
-from fdigen.verify.code.filter import compile_filter
-from fdigen.verify.hil.targets.catalogue import TARGETS
-from fdigen.verify.reference import reference_output
+from fdigen.targets.board.emulated.catalogue import TARGETS
+from fdigen.targets.c.filter import compile_filter
 
 BLOCK = 32
 MOST_INSTRUCTIONS = 70

@@ -12,12 +12,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from fdigen import tools
-from fdigen.analog.export import spice
 from fdigen.analog.parts.montecarlo import monte_carlo
+from fdigen.base import tools
+from fdigen.checks.spice import sweep
+from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
-from fdigen.jobs.reading.request import read_request
-from fdigen.verify.spice import sweep
+from fdigen.targets.spice import decks as spice
 
 TRIALS, RUNS, REPEATS = 10_000, 100, 3
 BAND = (math.tau * 10, math.tau * 1e5)

@@ -12,9 +12,9 @@ from collections import Counter
 from pathlib import Path
 
 from fdigen import s
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
-from fdigen.jobs.reading.request import read_request
 from fdigen.system.expression import System, total
 
 NETWORKS = 50

@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 import fdigen
+from fdigen.checks import signals
+from fdigen.checks.code.runs import run_signal
 from fdigen.digital.interface import Interface
-from fdigen.verify import signals
-from fdigen.verify.code.library import compile_library
-from fdigen.verify.code.runs import run_signal
+from fdigen.targets.c.library import compile_library
 
 SIGNALS = {"Step": signals.step, "Slow sine": signals.sine(1e-6), "Noise": signals.noise}
 # Without its start-up file, a library built with -Ofast leaves this process's arithmetic alone.

@@ -13,9 +13,9 @@ from fdigen.api.models import compare, complementary_pair, design, pyspice_subci
 from fdigen.api.running import load_c, run_hil
 from fdigen.api.setup import doctor, init
 from fdigen.api.tuning import tune
-from fdigen.errors import FdigenError, InputError, MissingToolError
-from fdigen.results import Result
-from fdigen.version import __version__
+from fdigen.base.errors import FdigenError, InputError, MissingToolError
+from fdigen.base.results import Result
+from fdigen.base.version import __version__
 
 if TYPE_CHECKING:
     from fdigen.approx.design import Design
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from fdigen.rational.model import Model
     from fdigen.system.expression import System, fopid, s
     from fdigen.system.parser import parse
-    from fdigen.verify.code.filter import Filter
+    from fdigen.targets.c.filter import Filter
 
 __all__ = [
     "Design",
@@ -70,7 +70,7 @@ _ON_FIRST_USE = {
     "Response": "control.responses",
     "StepFigures": "control.figures",
     "Design": "approx.design",
-    "Filter": "verify.code.filter",
+    "Filter": "targets.c.filter",
     "Finding": "jobs.doctor",
     "Model": "rational.model",
     "System": "system.expression",

@@ -13,6 +13,8 @@ from hypothesis import HealthCheck, settings
 import fdigen
 from fdigen.digital.interface import Interface
 
+pytest_plugins = ["tests.netlist_fixtures"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -44,7 +46,7 @@ def cli(tmp_path):
 @pytest.fixture
 def short_runs(monkeypatch):
     """For tests that are about something other than the slowest pole."""
-    monkeypatch.setattr("fdigen.verify.signals.LONGEST_RUN", 100_000)
+    monkeypatch.setattr("fdigen.checks.signals.LONGEST_RUN", 100_000)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fdigen
-from fdigen.measured.saved import load_plant
+from fdigen.inputs.stored.fit import load_plant
 from fdigen.system.delay import parse_plant
 
 pytestmark = pytest.mark.slow

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pycparser import CParser, c_ast
 from pycparser.c_generator import CGenerator
 
-from fdigen import tools
+from fdigen.base import tools
 
 SELECTOR = "fdigen_mutant"
 _TYPES = ["bool", "size_t", "uint_fast16_t", "uint_fast8_t"]

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from fdigen.verify.code.features.scripts import Script
-from fdigen.verify.code.features.sizes import Sizes
-from fdigen.verify.code.filter import Filter
+from fdigen.checks.code.features.scripts import Script
+from fdigen.checks.code.features.sizes import Sizes
+from fdigen.targets.c.filter import Filter
 
 _EPISODES = 150
 _CALLS = 12

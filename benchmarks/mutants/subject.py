@@ -9,17 +9,17 @@ from dataclasses import replace
 from typing import NamedTuple
 from unittest import mock
 
-from fdigen.codegen.c.blocks.kernels import other_kernels
-from fdigen.codegen.c.files import c_files
+from fdigen.checks import signals
+from fdigen.checks.code import accuracy, rest, section
+from fdigen.checks.code.calls import call_checks
+from fdigen.checks.code.features.behaviour import Behaviour
+from fdigen.checks.code.features.checks import features_of
+from fdigen.checks.limits import feature_limit
+from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
-from fdigen.jobs.reading.request import read_request
-from fdigen.verify import signals
-from fdigen.verify.code import accuracy, rest, section
-from fdigen.verify.code.calls import call_checks
-from fdigen.verify.code.features.behaviour import Behaviour
-from fdigen.verify.code.features.checks import features_of
-from fdigen.verify.code.library import compile_build
-from fdigen.verify.limits import feature_limit
+from fdigen.targets.c.blocks.kernels import other_kernels
+from fdigen.targets.c.files import c_files
+from fdigen.targets.c.library import compile_build
 
 from .source import SELECTOR, MutableSource
 from .stress import Stress

@@ -13,7 +13,7 @@ from fdigen.analog.devices import Device
 from fdigen.analog.network import Network, Part, Values
 from fdigen.analog.subcircuit import LEAKAGE
 from fdigen.analog.two_pin import leak_ohms
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 from fdigen.rational.model import Model
 from fdigen.rational.statespace import paired_sections
 

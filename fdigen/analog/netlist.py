@@ -8,7 +8,7 @@ from fdigen.analog.subcircuit import Subcircuit
 from fdigen.analog.two_pin import PassiveNetwork
 from fdigen.approx.design import Design
 from fdigen.approx.spec import Deviation
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 from fdigen.options.netlist import PREFERRED, NetlistOptions
 
 RESERVED = {"temper": "ngspice", "subckt": "gnucap"}

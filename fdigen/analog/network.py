@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 
 Values = Mapping[str, Reals]
 """Values to use in place of the parts' own, by name. One row a trial, in one column."""

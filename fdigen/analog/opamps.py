@@ -12,7 +12,7 @@ from fdigen.analog import network as net
 from fdigen.analog.devices import Device, node_names, wired
 from fdigen.analog.network import Network, Part, Values
 from fdigen.analog.notation import engineering
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 
 INPUT = 0
 """Signals are numbered: the input, then each stage's output."""

@@ -12,7 +12,7 @@ from fdigen.analog.network import Network, Part, Values
 from fdigen.approx.design import Design
 from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import Deviation
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 
 LEAKAGE = 1e-7
 """Roughly what parts added for a DC solution may change, relatively, at the bottom of the band."""

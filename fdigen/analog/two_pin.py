@@ -11,7 +11,7 @@ from fdigen.analog import network as net
 from fdigen.analog.devices import Device, node_names, wired
 from fdigen.analog.network import ElementParts, Network, Part, Values
 from fdigen.analog.subcircuit import LEAKAGE
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 from fdigen.system import circuit as circuits
 from fdigen.system.circuit import Circuit, Element
 

@@ -11,7 +11,7 @@ from fdigen.api.keywords import given, with_options
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping, Sequence
 
-    from fdigen.results import Result
+    from fdigen.base.results import Result
     from fdigen.system.expression import System
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from fdigen.errors import FdigenError
+from fdigen.base.errors import FdigenError
+from fdigen.base.results import Result
 from fdigen.options.commands import spelt
-from fdigen.results import Result
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from fdigen.choices import suggestion
-from fdigen.errors import InputError
+from fdigen.base.choices import suggestion
+from fdigen.base.errors import InputError
 from fdigen.options.commands import FLAGS, options_of
 from fdigen.options.schema import Option
 

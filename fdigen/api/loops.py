@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from fdigen import units
 from fdigen.api.boundary import public
-from fdigen.errors import InputError
+from fdigen.base import units
+from fdigen.base.errors import InputError
 
 if TYPE_CHECKING:
     from fdigen.control.loop import Loop

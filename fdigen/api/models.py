@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from fdigen.api.boundary import public
 from fdigen.api.keywords import given, with_options
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping, Sequence
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from PySpice.Spice.Netlist import SubCircuit
 
     from fdigen.approx.design import Design
-    from fdigen.arrays import Reals
-    from fdigen.results import Result
+    from fdigen.base.arrays import Reals
+    from fdigen.base.results import Result
     from fdigen.system.expression import System
 
 
@@ -111,7 +111,7 @@ def complementary_pair(
     1
     """
     from fdigen.approx import pair
-    from fdigen.jobs.reading.request import read_request
+    from fdigen.inputs.request import read_request
 
     return pair.complementary_pair(alpha, read_request("s", given(locals())).spec)
 
@@ -225,9 +225,9 @@ def pyspice_subcircuit(
     >>> fdigen.pyspice_subcircuit("1/(25e-6 s^0.89)", band=(1, 1e4), name="cpe").name
     'cpe'
     """
+    from fdigen.inputs import request
     from fdigen.jobs import project
     from fdigen.jobs.backends import netlist
-    from fdigen.jobs.reading import request
 
     asked = request.read_request(*project.single_system("spice", system, given(locals())))
     return netlist.pyspice_subcircuit(netlist.realise(asked, netlist.design(asked)))
@@ -257,7 +257,7 @@ def step_response(system: str | Path | System | float | Any, times: ArrayLike) -
     """
     import numpy as np
 
-    from fdigen.jobs.reading.request import read_request
+    from fdigen.inputs.request import read_request
     from fdigen.system import analysis, laplace
 
     exact, seconds = read_request(system, {}).system, np.asarray(times, dtype=float)

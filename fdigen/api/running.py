@@ -9,9 +9,9 @@ from fdigen.api.boundary import public
 from fdigen.api.keywords import given, with_options
 
 if TYPE_CHECKING:
-    from fdigen.results import Result
+    from fdigen.base.results import Result
     from fdigen.system.expression import System
-    from fdigen.verify.code.filter import Filter
+    from fdigen.targets.c.filter import Filter
 
 
 @public
@@ -87,6 +87,6 @@ def load_c(folder: str | Path) -> Filter:
     1.1
     """
     from fdigen.jobs.target import stored_interface, stored_result
-    from fdigen.verify.code.filter import compile_filter
+    from fdigen.targets.c.filter import compile_filter
 
     return compile_filter(Path(folder), stored_interface(Path(folder), stored_result(Path(folder))))

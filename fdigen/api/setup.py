@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 
 if TYPE_CHECKING:
     from fdigen.jobs.doctor import Finding
@@ -34,7 +34,7 @@ def init(path: str | Path = "fdigen.toml") -> Path:
     >>> fdigen.init("motor.toml").name
     'motor.toml'
     """
-    from fdigen.resources import render
+    from fdigen.base.resources import render
     from fdigen.storage import create_file
 
     if Path(path).suffix.lower() != ".toml":

@@ -9,7 +9,7 @@ from fdigen.api.boundary import public
 from fdigen.api.keywords import given, with_options
 
 if TYPE_CHECKING:
-    from fdigen.results import Result
+    from fdigen.base.results import Result
     from fdigen.system.expression import System
 
 

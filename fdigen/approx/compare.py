@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from fdigen import charts
 from fdigen.approx.design import Design, approximate, check_system
 from fdigen.approx.methods import METHODS
 from fdigen.approx.spec import DEFAULT_N, Spec, log_error
 from fdigen.approx.substitution import substituted
-from fdigen.errors import InputError
+from fdigen.base import charts
+from fdigen.base.errors import InputError
+from fdigen.base.results import Curve, Plot, Section, Table
 from fdigen.rational.model import Model
-from fdigen.results import Curve, Plot, Section, Table
 from fdigen.system.expression import System
 
 WIDENED = "oustaloup-widened"

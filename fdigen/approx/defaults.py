@@ -5,7 +5,7 @@ import math
 from fdigen.approx.methods import METHODS
 from fdigen.approx.spec import DEFAULT_N, DEFAULT_TOLERANCE, Deviation, Spec
 from fdigen.approx.substitution import MAX_POLES
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.options.design import DesignOptions
 
 DEFAULT_DT = 1e-3

@@ -8,7 +8,6 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from fdigen import charts, progress
 from fdigen.approx.fit import power
 from fdigen.approx.fit.choice import LEFTMOST_POLE, whole_fit
 from fdigen.approx.fit.sound import LOWEST_TOP, Sum
@@ -26,11 +25,12 @@ from fdigen.approx.spec import (
     deviation,
 )
 from fdigen.approx.substitution import exact_model, substituted
-from fdigen.arrays import Complexes, Reals
-from fdigen.errors import InputError
+from fdigen.base import charts, progress
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.errors import InputError
+from fdigen.base.results import Plot
 from fdigen.rational.bilinear import speed_at, warped
 from fdigen.rational.model import Model
-from fdigen.results import Plot
 from fdigen.system.analysis import require_stable
 from fdigen.system.expression import System
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from fdigen import units
 from fdigen.approx.design import Design, approximate
 from fdigen.approx.spec import Spec
-from fdigen.errors import InputError
+from fdigen.base import units
+from fdigen.base.errors import InputError
 from fdigen.rational.model import power_of_s
 from fdigen.system.expression import exact_order, s
 

@@ -13,7 +13,7 @@ from fdigen.approx.design import Design, approximate
 from fdigen.approx.filtered import FilteredModel, FilteredSum, filtered_model
 from fdigen.approx.spec import Shape, Spec
 from fdigen.approx.terms import GainTerm, Terms, approximate_terms, named_units
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.expression import System, Term
 

@@ -7,7 +7,7 @@ from functools import cache
 from typing import TypeVar
 
 from fdigen.approx.spec import Spec
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 
 Attempt = TypeVar("Attempt")
 

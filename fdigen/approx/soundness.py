@@ -14,7 +14,7 @@ import numpy as np
 
 from fdigen.approx.sampling import Band, frequencies
 from fdigen.approx.spec import LEAD_GAIN
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.rational.bilinear import warped
 from fdigen.rational.model import Model
 from fdigen.rational.statespace import cascade_state_space

@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from fdigen.approx.sampling import Band, frequencies
-from fdigen.arrays import Complexes, Reals
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.errors import InputError
+from fdigen.base.results import Check
 from fdigen.rational.bilinear import warped
 from fdigen.rational.model import Model
-from fdigen.results import Check
 from fdigen.system.expression import System
 
 DB_PER_NEPER = 20 / math.log(10)

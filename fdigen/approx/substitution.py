@@ -8,7 +8,7 @@ import numpy as np
 
 from fdigen.approx.methods import power_model
 from fdigen.approx.spec import Spec
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.expression import System, Tanh, Term
 

@@ -12,7 +12,7 @@ from fdigen.approx.fit.sound import Sum
 from fdigen.approx.search import MET, tightened
 from fdigen.approx.soundness import dc_gain
 from fdigen.approx.spec import Shape, Spec
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.rational.model import Model
 from fdigen.system.analysis import LOW, end_order
 from fdigen.system.expression import System

@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 import fdigen as api
-from fdigen import progress
+from fdigen.base import progress
+from fdigen.base.version import __version__
 from fdigen.cli import printing
 from fdigen.cli.parsing import JobCommand
-from fdigen.version import __version__
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 _system = click.argument("system", required=False)

@@ -9,9 +9,9 @@ from typing import NoReturn
 
 import click
 
-from fdigen import interrupts
+from fdigen.base import interrupts
+from fdigen.base.errors import FdigenError
 from fdigen.cli.commands import fdigen
-from fdigen.errors import FdigenError
 
 _INTERRUPTED = "interrupted; any earlier output is whole"
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 
 
 def roots_in(function: Callable[[Reals], Reals], low: Reals, high: Reals) -> Reals:

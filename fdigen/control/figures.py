@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 
 SETTLED_WITHIN = 0.02
 _RISE_FROM, _RISE_TO = 0.1, 0.9

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.system.expression import System
 
 LOWEST, HIGHEST = 1e-20, 1e20

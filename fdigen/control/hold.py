@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
+from fdigen.base.errors import InputError
 from fdigen.control.frequencies import resolving_grid
 from fdigen.control.poles import Pole, poles_within
-from fdigen.errors import InputError
 from fdigen.system.analysis import HIGH, end_order
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System, s

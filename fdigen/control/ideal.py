@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.hold import HeldPlant
 from fdigen.control.inversion import transient
 from fdigen.control.loop import Loop, Step

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.system.laplace import Transform
 
 _GROWTH = 4

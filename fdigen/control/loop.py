@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.errors import InputError
 from fdigen.control.frequencies import OFF_AXIS, merged, resolving_grid
 from fdigen.control.nyquist import Margins, NyquistCurve, OpenLoop
 from fdigen.control.poles import newton
 from fdigen.control.responses import LoopStep, Response
-from fdigen.errors import InputError
 from fdigen.system.analysis import LOW, end_order, unstable_poles
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System

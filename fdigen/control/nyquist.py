@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.brackets import minima_in, roots_in
 from fdigen.control.frequencies import OFF_AXIS, beside_axis, merged, refined, wrapped
 

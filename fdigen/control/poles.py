@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 from fdigen.control.frequencies import resolving_grid, share_of_terms, sums_in
 from fdigen.system.expression import System
 

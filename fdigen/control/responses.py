@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.errors import InputError
 from fdigen.control.figures import StepFigures, absolute_integral, integral, step_figures
 from fdigen.control.inversion import Transient, transient
-from fdigen.errors import InputError
 from fdigen.system.analysis import HIGH, LOW, asymptote
 from fdigen.system.expression import System
 

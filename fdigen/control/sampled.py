@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.figures import integral
 from fdigen.control.frequencies import LOWEST, OFF_AXIS, around, merged, resolving_grid
 from fdigen.control.hold import HeldPlant

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.digital.program.expressions import FLOAT32, FLOAT64, INT16, INT32, Type
 
 

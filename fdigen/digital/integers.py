@@ -16,7 +16,7 @@ from fdigen.approx.design import Design
 from fdigen.approx.search import MET
 from fdigen.approx.soundness import dc_gain, soundness
 from fdigen.approx.spec import Deviation, log_error
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.digital.arithmetic import products
 from fdigen.digital.arithmetic.q15_layout import layout_of
 from fdigen.digital.arithmetic.q15_words import HALF

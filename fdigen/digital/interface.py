@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
+from fdigen.base.errors import InputError
+from fdigen.base.results import strict_json
 from fdigen.digital.formats import FORMATS, NumberFormat, power_of_two_above
-from fdigen.errors import InputError
 from fdigen.rational.discrete import DiscreteModel
-from fdigen.results import strict_json
 
 _T = TypeVar("_T")
 _GAIN_HEADROOM = 8  # a fixed-point gain can be raised to at least this many times its first value

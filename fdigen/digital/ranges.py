@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from fdigen.base.errors import InputError
 from fdigen.digital.formats import power_of_two_above
 from fdigen.digital.interface import Interface
 from fdigen.digital.structure.expansion import envelope
-from fdigen.errors import InputError
 from fdigen.rational.discrete import DiscreteModel
 from fdigen.system.expression import System
 

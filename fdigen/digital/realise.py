@@ -7,6 +7,7 @@ from functools import cached_property
 from fdigen.approx.design import Design
 from fdigen.approx.spec import Deviation
 from fdigen.approx.terms import GainTerm
+from fdigen.base.errors import InputError
 from fdigen.digital.arithmetic.base import FEWEST_RATE_STEPS
 from fdigen.digital.integers import sampled_error, with_integers
 from fdigen.digital.interface import ControllerTerm, Interface
@@ -21,7 +22,6 @@ from fdigen.digital.resolution import Resolution, check_span
 from fdigen.digital.structure.branches import branches_of
 from fdigen.digital.structure.cells import Branch
 from fdigen.digital.structure.tracking import integral_time
-from fdigen.errors import InputError
 from fdigen.options.code import CodeOptions
 from fdigen.rational.bilinear import bilinear
 

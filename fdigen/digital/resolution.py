@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdigen.approx.design import Design
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
+from fdigen.base.errors import InputError
 from fdigen.digital.arithmetic.q15_layout import layout_of
 from fdigen.digital.formats import Q31, power_of_two_above
 from fdigen.digital.interface import Interface
 from fdigen.digital.structure.cells import Branch
 from fdigen.digital.structure.expansion import envelope
-from fdigen.errors import InputError
 
 # A new band or range changes the design and can double the range, so advice keeps this in hand.
 _SPARE = 4

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from fdigen import tools
-from fdigen.errors import FdigenError, MissingToolError
-from fdigen.verify.hil.targets import catalogue
+from fdigen.base import tools
+from fdigen.base.errors import FdigenError, MissingToolError
+from fdigen.targets.board.emulated import catalogue
 
 _SHARED_NGSPICE = replace(
     tools.NGSPICE,

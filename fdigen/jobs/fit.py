@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from fdigen import storage
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.base.results import Files, Result, Section
+from fdigen.identify.logs.log import Log
+from fdigen.identify.spectra.cell_fit import PassiveFit
+from fdigen.identify.spectra.consistency import consistency
+from fdigen.identify.spectra.fitting import fit_cells, fit_circuit
+from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
+from fdigen.inputs.measurements import load
+from fdigen.inputs.names import checked_name
+from fdigen.inputs.reading import Reading
+from fdigen.inputs.stored.fit import FIT_FILE, SavedFit, fit_file, load_fit
 from fdigen.jobs.publishing import publish
-from fdigen.jobs.reading.names import checked_name
-from fdigen.measured.loading import load
-from fdigen.measured.reading import Reading
-from fdigen.measured.saved import FIT_FILE, SavedFit, fit_file, load_fit
-from fdigen.measured.spectra import section as spectrum_report
-from fdigen.measured.spectra.cell_fit import PassiveFit
-from fdigen.measured.spectra.consistency import consistency
-from fdigen.measured.spectra.fitting import fit_cells, fit_circuit
-from fdigen.measured.spectra.spectrum import Spectrum, SpectrumModel
-from fdigen.measured.steptests.log import Log
 from fdigen.options.commands import command_line
 from fdigen.options.design import DesignOptions
 from fdigen.options.fit import DataOptions, StepTestOptions
@@ -26,7 +26,7 @@ from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.source import SourceOptions
 from fdigen.report import REPORT_PATHS, load_result
-from fdigen.results import Files, Result, Section
+from fdigen.report.sections import spectrum as spectrum_report
 
 
 @dataclass(frozen=True)
@@ -147,9 +147,9 @@ def _spectrum(
 
 
 def _plant(log: Log, reading: Reading, given: Given) -> Fitted:
-    from fdigen.measured.steptests import section as report
-    from fdigen.measured.steptests.identification import identify, validate
-    from fdigen.measured.steptests.verdict import evidence_of
+    from fdigen.identify.logs.identification import identify, validate
+    from fdigen.identify.logs.verdict import evidence_of
+    from fdigen.report.sections import log as report
 
     options, second = StepTestOptions.read(given), None
     if options.validate is not None:  # read first, so that a wrong path costs no fit

@@ -8,12 +8,12 @@ from typing import Any
 from fdigen.approx.design import Design, approximate, with_warnings
 from fdigen.approx.sampled import sampled_model
 from fdigen.approx.spec import Deviation
-from fdigen.jobs.reading.request import Request, read_request
+from fdigen.base.results import Result, Section, Table, strict_json
+from fdigen.inputs.request import Request, read_request
 from fdigen.options.commands import command_line
 from fdigen.options.design import ModelOptions
 from fdigen.options.schema import Given
 from fdigen.report.wording import advice
-from fdigen.results import Result, Section, Table, strict_json
 
 
 def design_model(system: object, options: Given) -> Design:
@@ -35,8 +35,9 @@ def _failures_of_source(request: Request) -> list[str]:
 
 
 def comparison(system: object, folder: Path | None, options: Given) -> Result:
-    from fdigen import charts, storage
+    from fdigen import storage
     from fdigen.approx.compare import comparison_section
+    from fdigen.base import charts
     from fdigen.jobs.publishing import EVERYTHING, with_output
 
     # Any method that takes -k will do for reading the options.

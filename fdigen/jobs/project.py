@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from fdigen import storage
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.base.results import Result
+from fdigen.inputs.project_file import Entry, read_project
+from fdigen.inputs.source import has_suffix
 from fdigen.jobs import stages
 from fdigen.jobs.backends.loop import with_plant_as_text
-from fdigen.jobs.reading.project_file import Entry, read_project
-from fdigen.jobs.reading.source import has_suffix
 from fdigen.options.commands import command_line, options_of
 from fdigen.options.schema import Given
 from fdigen.report import REPORT_PATHS, report_files
-from fdigen.results import Result
 
 
 def run(job: str, system: object, output: str | Path | None, options: Given) -> Result:

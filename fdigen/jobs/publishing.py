@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from fdigen import storage
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.base.results import Files, Result, Section
 from fdigen.report import failed_report_files, load_result, report_files
-from fdigen.results import Files, Result, Section
 
 EVERYTHING = ("",)
 HIL_SECTIONS = ("hil", "hil_loop")

@@ -7,16 +7,17 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol, cast
 
-from fdigen import interrupts, storage
-from fdigen.errors import FdigenError, MissingToolError
+from fdigen import storage
+from fdigen.base import interrupts
+from fdigen.base.errors import FdigenError, MissingToolError
+from fdigen.base.results import Check, Files, Result, Section
+from fdigen.inputs.request import Request, read_request
+from fdigen.inputs.stored.fit import FIT_FILE, fit_file, load_fit
 from fdigen.jobs.models import design_section
 from fdigen.jobs.publishing import publish
-from fdigen.jobs.reading.request import Request, read_request
-from fdigen.measured.saved import FIT_FILE, fit_file, load_fit
 from fdigen.options.commands import command_line
 from fdigen.options.schema import Given
 from fdigen.report import REPORT_PATHS
-from fdigen.results import Check, Files, Result, Section
 
 # For each command, its modules in `backends/` by the key of their model in the report. Each is
 # imported when it is needed.

@@ -4,23 +4,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from fdigen import storage
+from fdigen.base.errors import FdigenError, InputError
+from fdigen.base.results import Result, Section
+from fdigen.base.storedfile import MALFORMED
+from fdigen.checks.board.session import connect
+from fdigen.checks.loop import LoopPlan, verify_loop
 from fdigen.control.conditions import LoopConditions
-from fdigen.control.tuning.saved import load_tune, tune_file
 from fdigen.digital.interface import Interface
-from fdigen.errors import FdigenError, InputError
+from fdigen.inputs.request import TUNED_ON_ONE_PLANT
+from fdigen.inputs.stored.tune import load_tune, tune_file
 from fdigen.jobs.backends.loop import asked_loop, with_plant_as_text
 from fdigen.jobs.publishing import EVERYTHING, HIL_SECTIONS, with_output
-from fdigen.jobs.reading.request import TUNED_ON_ONE_PLANT
 from fdigen.options.commands import FLAGS, command_line
 from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
 from fdigen.options.target import TargetOptions
 from fdigen.report import REPORT_PATHS, load_result, report_files
-from fdigen.results import Result, Section
-from fdigen.storedfile import MALFORMED
 from fdigen.system.parser import parse
-from fdigen.verify.hil.session import connect
-from fdigen.verify.loop import LoopPlan, verify_loop
 
 _USUAL_LOOP_SAMPLES = 5000  # each is a round trip on the serial line
 _NOT_ABOUT_THE_C = ("spice", "monte_carlo", *HIL_SECTIONS)

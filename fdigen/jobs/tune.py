@@ -2,22 +2,23 @@
 
 from pathlib import Path
 
-from fdigen import progress, storage
+from fdigen import storage
+from fdigen.base import progress
+from fdigen.base.results import Result, Section
 from fdigen.control.tuning import search
-from fdigen.control.tuning.saved import TUNE_FILE, SavedTune
-from fdigen.control.tuning.section import tune_section
 from fdigen.control.tuning.task import task_of
+from fdigen.inputs.names import checked_name
+from fdigen.inputs.stored.fit import FIT_FILE, fit_file, load_fit
+from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune
 from fdigen.jobs.backends.loop import read_plant
 from fdigen.jobs.publishing import publish
-from fdigen.jobs.reading.names import checked_name
-from fdigen.measured.saved import FIT_FILE, fit_file, load_fit
 from fdigen.options.commands import command_line
 from fdigen.options.design import DesignOptions
 from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.tune import TuneOptions
 from fdigen.report import REPORT_PATHS
-from fdigen.results import Result, Section
+from fdigen.report.sections.tuning import tune_section
 
 
 def run_tune(source: object, folder: Path | None, given: Given) -> Result:

@@ -3,9 +3,9 @@
 from collections.abc import Sized
 from dataclasses import dataclass
 
-from fdigen import units
-from fdigen.choices import pair
-from fdigen.errors import InputError
+from fdigen.base import units
+from fdigen.base.choices import pair
+from fdigen.base.errors import InputError
 from fdigen.options.schema import OptionGroup, one_of, option, positive, quantity, switch
 
 _FIXED_POINT = ("q31", "q15")

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from fdigen import choices, units
-from fdigen.errors import InputError
+from fdigen.base import choices, units
+from fdigen.base.errors import InputError
 from fdigen.options.design import sample_period
 from fdigen.options.schema import OptionGroup, one_of, option
 

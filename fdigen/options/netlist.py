@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from fdigen import units
-from fdigen.errors import InputError
+from fdigen.base import units
+from fdigen.base.errors import InputError
 from fdigen.options.schema import OptionGroup, one_of, option, quantity, switch, whole_number
 
 ROLE_NAMES = ("impedance", "admittance", "transfer")

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self, TypeVar
 
-from fdigen import choices, units
-from fdigen.errors import InputError
+from fdigen.base import choices, units
+from fdigen.base.errors import InputError
 
 _T = TypeVar("_T")
 Given = Mapping[str, Any]

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 
-from fdigen import units
-from fdigen.errors import InputError
+from fdigen.base import units
+from fdigen.base.errors import InputError
 from fdigen.options.schema import OptionGroup, option
 
 

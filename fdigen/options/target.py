@@ -4,8 +4,8 @@ import os
 import shlex
 from dataclasses import dataclass
 
-from fdigen import units
-from fdigen.errors import InputError
+from fdigen.base import units
+from fdigen.base.errors import InputError
 from fdigen.options.schema import OptionGroup, one_of, option, quantity, whole_number
 
 TARGET_NAMES = ("cortex-m0", "cortex-m3", "cortex-m4", "rv32", "atmega328p")

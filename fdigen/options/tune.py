@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from fdigen import units
-from fdigen.errors import InputError
+from fdigen.base import units
+from fdigen.base.errors import InputError
 from fdigen.options.loop import SENSOR_NOISE
 from fdigen.options.schema import OptionGroup, one_of, option, quantity, switch
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 from fdigen.rational.factored import Factored
 
 

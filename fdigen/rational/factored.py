@@ -11,8 +11,8 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Complexes
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes
+from fdigen.base.errors import InputError
 from fdigen.rational import roots
 from fdigen.rational.fractions import PartialFractions, partial_fractions
 

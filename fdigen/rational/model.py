@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Complexes, Reals
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.errors import InputError
+from fdigen.base.results import Plot
 from fdigen.rational.factored import Factored
 from fdigen.rational.statespace import cascade_state_space, simulate
-from fdigen.results import Plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,12 +63,12 @@ class Model(Factored["Model"]):
 
     def plot(self) -> Figure:
         """A Bode plot, as a matplotlib figure."""
-        from fdigen import charts
+        from fdigen.base import charts
 
         return charts.figure(self._plots())
 
     def _plots(self) -> list[Plot]:
-        from fdigen import charts
+        from fdigen.base import charts
 
         corners = [abs(root) for root in (*self.zeros, *self.poles) if root] or [1.0]
         omega = np.geomspace(min(corners) / 10, max(corners) * 10, 600)

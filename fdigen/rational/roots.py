@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 
 _EPSILON = float(np.finfo(float).eps)
 

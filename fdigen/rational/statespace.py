@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.errors import InputError
 
 StateSpace = tuple[Reals, Reals, Reals, Reals]
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen import charts
-from fdigen.arrays import Reals
+from fdigen.base import charts
+from fdigen.base.arrays import Reals
+from fdigen.base.results import Plot
 from fdigen.report.axes import Axis, Tick
 from fdigen.report.thinning import on_axis
-from fdigen.results import Plot
 
 SIDE = 2000
 """The width and height of the square that paths are drawn in."""

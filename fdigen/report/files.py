@@ -9,11 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.errors import InputError
-from fdigen.options.commands import spelt
-from fdigen.report.page import page
-from fdigen.report.thinning import thinned
-from fdigen.results import (
+from fdigen.base.errors import InputError
+from fdigen.base.results import (
     REPORT_FORMAT,
     Check,
     Curve,
@@ -24,8 +21,11 @@ from fdigen.results import (
     Table,
     strict_json,
 )
-from fdigen.storedfile import MALFORMED
-from fdigen.textfile import read_text
+from fdigen.base.storedfile import MALFORMED
+from fdigen.base.textfile import read_text
+from fdigen.options.commands import spelt
+from fdigen.report.page import page
+from fdigen.report.thinning import thinned
 
 _FIGURES = ".fdigen-figures.json"
 """What the page shows and `report.json` does not hold, kept so that `hil` can draw it again."""

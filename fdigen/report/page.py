@@ -4,9 +4,9 @@ import base64
 import re
 from dataclasses import dataclass
 
+from fdigen.base.resources import render
+from fdigen.base.results import Check, Result, Section
 from fdigen.report import drawing, wording
-from fdigen.resources import render
-from fdigen.results import Check, Result, Section
 
 _LONGEST_OPEN_TABLE = 30
 _PIXELS = {"": 1.0, "px": 1.0, "pt": 96 / 72, "mm": 96 / 25.4, "in": 96.0}

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fdigen.arrays import Reals
-from fdigen.results import Curve, Plot
+from fdigen.base.arrays import Reals
+from fdigen.base.results import Curve, Plot
 
 Indices = NDArray[np.intp]
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from fdigen.results import Check, Result, Section
+from fdigen.base.results import Check, Result, Section
 
 VERDICTS = {"passed": "PASSED", "failed": "FAILED", "unverified": "UNVERIFIED"}
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from fdigen.errors import FdigenError, InputError
-from fdigen.results import Files
+from fdigen.base.errors import FdigenError, InputError
+from fdigen.base.results import Files
 from fdigen.storage import transaction
 from fdigen.storage.manifest import (
     MANIFEST,

@@ -4,8 +4,8 @@ import hashlib
 import json
 from pathlib import Path, PurePosixPath
 
-from fdigen.errors import InputError
-from fdigen.textfile import read_text
+from fdigen.base.errors import InputError
+from fdigen.base.textfile import read_text
 
 MANIFEST = ".fdigen-files.json"
 _FORMAT = 1

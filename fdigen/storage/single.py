@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from fdigen.errors import FdigenError, InputError
+from fdigen.base.errors import FdigenError, InputError
 
 
 def create_file(path: Path, content: str) -> None:

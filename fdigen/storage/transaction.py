@@ -14,8 +14,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fdigen import interrupts
-from fdigen.errors import FdigenError
+from fdigen.base import interrupts
+from fdigen.base.errors import FdigenError
 from fdigen.storage.manifest import (
     digest,
     digest_on_disk,

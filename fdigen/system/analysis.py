@@ -9,8 +9,8 @@ from operator import or_
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.errors import InputError
 from fdigen.system.expression import TANH_DOMAIN, System, Tanh, Term
 
 LOW, HIGH = -1, 1

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Complexes
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes
+from fdigen.base.errors import InputError
 from fdigen.system.expression import System
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")

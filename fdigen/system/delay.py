@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Complexes
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes
+from fdigen.base.errors import InputError
 from fdigen.system.expression import System, number_text
 from fdigen.system.parser import parse_with_delay
 

@@ -17,8 +17,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Complexes
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes
+from fdigen.base.errors import InputError
 
 MAX_ORDER = 20
 TANH_DOMAIN = (

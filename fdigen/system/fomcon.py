@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system.expression import System, fopid, power_sum
 from fdigen.system.tokens import CALL
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.arrays import Reals
-from fdigen.errors import InputError
+from fdigen.base.arrays import Reals
+from fdigen.base.errors import InputError
 from fdigen.system.delay import Plant, parse_plant
 from fdigen.system.expression import MAX_ORDER, System, power_sum, s
 from fdigen.system.parser import DELAY_IN_A_SYSTEM, parse

@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import NamedTuple
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system import fomcon
 from fdigen.system.expression import System, exact_order, s, tanh, total
 from fdigen.system.tokens import Token, error_at, tokenize

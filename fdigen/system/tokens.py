@@ -4,8 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from fdigen.errors import InputError
-from fdigen.units import MINUS_SIGNS
+from fdigen.base.errors import InputError
+from fdigen.base.units import MINUS_SIGNS
 
 MAX_LENGTH = 4000
 

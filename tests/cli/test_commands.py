@@ -7,7 +7,7 @@ import pytest
 import fdigen
 from fdigen.approx.methods import METHODS
 from fdigen.options.commands import options_of
-from fdigen.verify.hil.targets.catalogue import TARGETS
+from fdigen.targets.board.emulated.catalogue import TARGETS
 
 pytestmark = pytest.mark.slow
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 
 import fdigen
-from fdigen.verify.code.filter import compile_filter
+from fdigen.targets.c.filter import compile_filter
 
 PAPER = {"method": "wei2", "n": 10, "k": 2}
 LONG = 10_000_000

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fdigen
-from fdigen.verify.code.filter import compile_filter
+from fdigen.targets.c.filter import compile_filter
 
 pytestmark = pytest.mark.slow
 

@@ -5,8 +5,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from fdigen.errors import InputError
-from fdigen.verify.code.filter import compile_filter
+from fdigen.base.errors import InputError
+from fdigen.targets.c.filter import compile_filter
 
 DESIGNS = [
     ("s^-0.4", {"method": "wei2", "n": 10, "k": 2}),

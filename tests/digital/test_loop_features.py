@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from fdigen.base.errors import InputError
 from fdigen.digital.interface import Interface
-from fdigen.errors import InputError
-from fdigen.verify.code.filter import compile_filter
+from fdigen.targets.c.filter import compile_filter
 
 pytestmark = pytest.mark.slow
 

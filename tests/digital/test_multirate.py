@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdigen
+from fdigen.base.errors import InputError
+from fdigen.checks.reference import Reference, reference_output
 from fdigen.digital.interface import Interface
 from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.program.interpreter import Interpreter
-from fdigen.errors import InputError
+from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
-from fdigen.jobs.reading.request import read_request
-from fdigen.verify.reference import Reference, reference_output
 
 PID = "2 + 3/s^0.7 + 0.05 s^0.6"
 NARROW = {"band": (0.01, 300)}

@@ -9,16 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fdigen
+from fdigen.base.errors import InputError
+from fdigen.checks.reference import reference_output
 from fdigen.digital.arithmetic import products
 from fdigen.digital.arithmetic.q15_layout import layout_of
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.digital.program.interpreter import Interpreter
-from fdigen.errors import InputError
+from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
-from fdigen.jobs.reading.request import read_request
-from fdigen.verify.code.filter import compile_filter
-from fdigen.verify.reference import reference_output
+from fdigen.targets.c.filter import compile_filter
 
 HALF = {"band": (0.1, 300), "dt": 1e-3}
 PI = "2.3 + 0.7/s^0.8"

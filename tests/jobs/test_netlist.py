@@ -8,10 +8,10 @@ import pytest
 
 import fdigen
 from fdigen.analog.parts.montecarlo import monte_carlo
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.checks.spice import boards, gnucap
+from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
-from fdigen.jobs.reading.request import read_request
-from fdigen.verify.spice import boards, gnucap
 
 pytestmark = pytest.mark.slow
 

@@ -7,9 +7,9 @@ import pytest
 import fdigen
 from fdigen.control.evidence import KnownPlant
 from fdigen.control.tuning import search
-from fdigen.control.tuning.section import tune_section
 from fdigen.control.tuning.task import task_of
 from fdigen.options.tune import TuneOptions
+from fdigen.report.sections.tuning import tune_section
 from fdigen.system.delay import parse_plant
 
 PLANT = "exp(-0.3s)/(s+1)"

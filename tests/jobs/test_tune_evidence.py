@@ -11,10 +11,10 @@ from scipy import signal
 import fdigen
 from fdigen.control.evidence import Evidence, KnownPlant, OperatingPoint, Sensor
 from fdigen.control.tuning import search
-from fdigen.control.tuning.section import tune_section
 from fdigen.control.tuning.task import task_of
-from fdigen.measured.saved import FIT_FILE, SavedFit
+from fdigen.inputs.stored.fit import FIT_FILE, SavedFit
 from fdigen.options.tune import TuneOptions
+from fdigen.report.sections.tuning import tune_section
 from fdigen.system.delay import parse_plant
 
 # Each is a gain, two lags and a dead time, in seconds.

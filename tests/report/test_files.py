@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.base.results import Check, Section
 from fdigen.report import REPORT_PATHS, failed_report_files, load_result, report_files
-from fdigen.results import Check, Section
 from fdigen.storage import publish
 
 

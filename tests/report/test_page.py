@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import fdigen
-from fdigen import tools
+from fdigen.base import tools
 from fdigen.report.page import page
 
 pytestmark = pytest.mark.slow

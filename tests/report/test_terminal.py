@@ -3,9 +3,9 @@ import re
 
 import pytest
 
+from fdigen.base.results import Check, Table
 from fdigen.report import terminal
 from fdigen.report.wording import check_row
-from fdigen.results import Check, Table
 
 
 def test_a_passed_result(make_result):

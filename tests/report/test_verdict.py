@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import fdigen
+from fdigen.base.results import Check, Result, Section
 from fdigen.report import load_result, terminal
 from fdigen.report.page import page
-from fdigen.results import Check, Result, Section
 
 
 def top_of(report):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system.circuit import Element, Parallel, Series, combined, elements, impedance
 from fdigen.system.expression import System, s
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from impedance.models.circuits import CustomCircuit
 from impedance.models.circuits.elements import circuit_elements
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.options.source import SourceOptions
 from fdigen.system.analysis import HIGH, LOW, asymptote, require_stable
 from fdigen.system.circuit import elements, impedance

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system.delay import Plant, parse_plant
 from fdigen.system.expression import s
 from fdigen.system.parser import parse

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system.analysis import HIGH, LOW, end_order, unstable_poles
 from fdigen.system.delay import Plant
 from fdigen.system.expression import s

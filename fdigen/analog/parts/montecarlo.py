@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdigen import progress
 from fdigen.analog.parts.variation import Variation
 from fdigen.analog.subcircuit import Subcircuit
 from fdigen.approx.design import Design
 from fdigen.approx.spec import DB_PER_NEPER, DEFAULT_TOLERANCE, Deviation
-from fdigen.arrays import Reals
+from fdigen.base import progress
+from fdigen.base.arrays import Reals
 from fdigen.options.netlist import NetlistOptions
 
 DEFAULT_TRIALS = 2000

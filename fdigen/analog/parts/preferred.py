@@ -13,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fdigen import progress
 from fdigen.analog.network import Part
 from fdigen.analog.parts.eseries import Catalogue, catalogue
 from fdigen.analog.parts.variation import Variation
@@ -21,7 +20,8 @@ from fdigen.analog.subcircuit import RealisedCircuit, Subcircuit
 from fdigen.approx.design import Design
 from fdigen.approx.fit.lawson import lawson
 from fdigen.approx.search import MET
-from fdigen.arrays import Complexes, Reals
+from fdigen.base import progress
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.options.netlist import NetlistOptions
 
 # For each round, the penalty on moving a value, in units of the present error. Strong ones

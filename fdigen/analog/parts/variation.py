@@ -5,7 +5,7 @@ import numpy as np
 from fdigen.analog.subcircuit import Subcircuit
 from fdigen.approx.design import Design
 from fdigen.approx.sampling import frequencies, on_axis
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 
 _NUDGE = 1e-6
 _ROWS_AT_ONCE = 256  # few enough to stay in the processor's cache

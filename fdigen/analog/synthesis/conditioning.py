@@ -18,7 +18,7 @@ from fdigen.analog.network import (
     Part,
     SeriesNetwork,
 )
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.model import Model
 
 HARMLESS_DIGITS = 7.0

@@ -20,7 +20,7 @@ from fdigen.analog.two_pin import PassiveNetwork, element_by_element, term_by_te
 from fdigen.approx.network.impedance import POWERS, NetworkDesign
 from fdigen.approx.network.passivity import needs_buffers
 from fdigen.approx.sampling import Band
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.options.netlist import NetlistOptions
 from fdigen.rational.model import Model
 

@@ -9,7 +9,7 @@ import numpy as np
 from fdigen.analog import network as net
 from fdigen.analog.opamps import Amplifier, OpampStage
 from fdigen.approx.sampling import on_axis
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 
 _USUAL_OHMS = 1e4
 _LEVELS = _USUAL_OHMS * 10 ** (np.arange(-4, 13) / 4)

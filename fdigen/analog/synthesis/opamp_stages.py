@@ -19,7 +19,7 @@ from fdigen.analog.network import Network
 from fdigen.analog.opamps import OpampStage
 from fdigen.analog.synthesis.topologies import synthesise
 from fdigen.approx.sampling import on_axis
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 from fdigen.rational.model import Model
 
 _ONE = Model([], [], 1.0)

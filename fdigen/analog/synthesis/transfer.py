@@ -16,7 +16,7 @@ from fdigen.approx.design import Design
 from fdigen.approx.sampling import on_axis
 from fdigen.approx.search import MET
 from fdigen.approx.spec import DEFAULT_TOLERANCE, Deviation
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.options.netlist import MONTE_CARLO, OPAMP, PREFERRED, NetlistOptions
 
 GAINS = (1e6, 1e7)

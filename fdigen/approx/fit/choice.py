@@ -21,7 +21,7 @@ from fdigen.approx.spec import (
     Spec,
     deviation,
 )
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.rational.bilinear import speed_at, warped
 from fdigen.rational.model import Model
 from fdigen.system.expression import System

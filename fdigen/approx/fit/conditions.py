@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdigen.approx.soundness import EVERY_SAMPLE, NEGLIGIBLE, STAND_IN, Soundness
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.bilinear import warped
 from fdigen.rational.model import Model
 

@@ -15,7 +15,7 @@ from fdigen.approx.fit.conditions import Conditions
 from fdigen.approx.fit.problem import Candidate, Linearisation, Problem
 from fdigen.approx.fit.quadratic import minimised
 from fdigen.approx.spec import Deviation
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.model import Model
 
 ENOUGH = 0.97

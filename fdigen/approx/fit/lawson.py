@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 
 Fitted = TypeVar("Fitted")
 

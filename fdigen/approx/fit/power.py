@@ -10,7 +10,7 @@ from fdigen.approx.fit.problem import Problem
 from fdigen.approx.fit.unconstrained import minimax_fit, rough_fit
 from fdigen.approx.sampling import Band, clustered, elliptic_length, gain_per_pole
 from fdigen.approx.spec import Spec
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.rational.model import Model
 
 # Below this, the rounding of the response itself is more than a few percent of the error.

@@ -7,7 +7,7 @@ solver for them, and importing its optimisers takes longer than most designs.
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 
 _ITERATIONS = 40  # about 15 are usual
 _GAP = 1e-5  # between the primal and dual objectives, which the caller scales to about 1

@@ -10,7 +10,7 @@ decades, and lets two real roots become a complex pair or the reverse.
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.roots import tidy
 
 

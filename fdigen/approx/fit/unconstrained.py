@@ -12,7 +12,7 @@ import numpy as np
 
 from fdigen.approx.fit.lawson import lawson
 from fdigen.approx.fit.problem import Candidate, Linearisation, Problem
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.model import Model
 
 _ROUGH_STEPS = 20  # about five are usual

@@ -19,7 +19,7 @@ from fdigen.approx.sampling import frequencies
 from fdigen.approx.soundness import dc_gain
 from fdigen.approx.spec import Shape, Spec
 from fdigen.approx.substitution import exact_model
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.bilinear import warped
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import HIGH, LOW, end_order, is_minimum_phase

@@ -11,8 +11,8 @@ import numpy as np
 
 from fdigen.approx.sampling import Band
 from fdigen.approx.spec import Spec
-from fdigen.arrays import Reals
-from fdigen.errors import InputError
+from fdigen.base.arrays import Reals
+from fdigen.base.errors import InputError
 from fdigen.rational.model import Model
 
 

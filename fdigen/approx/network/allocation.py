@@ -21,7 +21,7 @@ from fdigen.approx.sampling import frequencies, on_axis
 from fdigen.approx.search import MET, smallest_meeting
 from fdigen.approx.soundness import dc_gain
 from fdigen.approx.spec import Deviation, Spec, log_error
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import LOW, end_order
 from fdigen.system.circuit import Circuit, Element, combined, elements, impedance

@@ -14,7 +14,7 @@ from fdigen.approx.network.structure import is_passive, kind_of
 from fdigen.approx.network.transfer import transfer_design
 from fdigen.approx.spec import Spec
 from fdigen.approx.substitution import exact_model
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.options.netlist import NetlistOptions
 from fdigen.system.circuit import Circuit, elements, impedance
 from fdigen.system.expression import System

@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from fdigen import progress
 from fdigen.approx.methods import METHODS
 from fdigen.approx.network.allocation import MOST_CELLS, CellAllocation
 from fdigen.approx.network.passivity import is_rc
@@ -14,8 +13,9 @@ from fdigen.approx.sampling import frequencies
 from fdigen.approx.search import MET, smallest_meeting
 from fdigen.approx.spec import DEFAULT_N, Deviation, Spec, log_error
 from fdigen.approx.substitution import exact_model, substituted
-from fdigen.arrays import Complexes
-from fdigen.errors import InputError
+from fdigen.base import progress
+from fdigen.base.arrays import Complexes
+from fdigen.base.errors import InputError
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.circuit import Circuit, Element, Series, combined, elements, impedance
 from fdigen.system.expression import Tanh

@@ -13,7 +13,7 @@ from fdigen.approx.network.passivity import all_frequencies, corner_range, is_po
 from fdigen.approx.sampling import frequencies
 from fdigen.approx.soundness import dc_gain
 from fdigen.approx.spec import DEFAULT_TOLERANCE
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.rational.model import Model, power_of_s
 
 # Radians that the phase keeps clear of 90 degrees, for the frequencies between those constrained.

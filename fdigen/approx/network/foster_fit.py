@@ -15,7 +15,7 @@ import numpy as np
 
 from fdigen.approx.fit.lawson import lawson
 from fdigen.approx.sampling import gain_per_pole
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.model import Model
 
 Whole = Callable[[Sequence[Complexes]], tuple[Complexes, Sequence[Complexes]]]

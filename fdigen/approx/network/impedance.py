@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 
-from fdigen import progress
 from fdigen.approx.design import Design, approximate
 from fdigen.approx.network.elements import approximate_elements, assemble, fitted_poles
 from fdigen.approx.network.enforcement import passive_models
@@ -24,7 +23,8 @@ from fdigen.approx.network.transfer import nearly_as_good
 from fdigen.approx.search import MET, smallest_meeting
 from fdigen.approx.spec import DEFAULT_TOLERANCE, Spec
 from fdigen.approx.substitution import exact_model
-from fdigen.errors import InputError
+from fdigen.base import progress
+from fdigen.base.errors import InputError
 from fdigen.rational.model import Model
 from fdigen.system.circuit import Circuit, Element, elements, impedance
 from fdigen.system.expression import System

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.rational.model import Model
 
 ROUNDING = 1e-9

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdigen.approx.design import Design, approximate
 from fdigen.approx.spec import DEFAULT_TOLERANCE, Shape, Spec
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system.expression import System
 
 _ROLL_OFF = 30.0  # times the top of the band: 2 degrees of lag there, which a fit makes up for

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.system.expression import System
 from fdigen.system.parser import parse
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.control.loop import Loop
 from fdigen.control.tuning.controller import (
     COLUMNS,

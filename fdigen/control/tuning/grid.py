@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.frequencies import beside_axis, merged
 from fdigen.control.tuning.controller import INTEGRAL, LAM, response
 from fdigen.control.tuning.problem import TuningProblem

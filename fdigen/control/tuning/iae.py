@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.control.inversion import bromwich_line, inverse
 from fdigen.control.tuning.controller import GAIN, INTEGRAL, LAM, response
 from fdigen.control.tuning.grid import grid_of

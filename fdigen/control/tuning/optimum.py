@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
+from fdigen.base.errors import InputError
 from fdigen.control.tuning.controller import CUTOFF, DERIVATIVE, GAIN, INTEGRAL, LAM, MU, Controller
 from fdigen.control.tuning.grid import Grid, grid_of
 from fdigen.control.tuning.iae import USUAL_POINTS, iae_near, least_order
 from fdigen.control.tuning.problem import TuningProblem
-from fdigen.errors import InputError
 
 HIGHEST_ORDER = 1.8  # nearer to 2, a term resonates with the proportional one or with its filter
 LOWEST_ORDER = 0.1

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
+from fdigen.base.errors import InputError
 from fdigen.control.frequencies import beside_axis
 from fdigen.control.loop import Loop, Step
 from fdigen.control.tuning.controller import GAIN, Controller, response
 from fdigen.control.tuning.traits import PlantTraits, traits_of
-from fdigen.errors import InputError
 from fdigen.rational.discrete import DiscreteModel
 from fdigen.system.delay import Plant
 

@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
+from fdigen.base.errors import InputError
 from fdigen.control.tuning import flat_phase
 from fdigen.control.tuning.optimum import InfeasibleError, UnboundedError, adjusted, least_iae
 from fdigen.control.tuning.problem import TuningProblem
 from fdigen.control.tuning.tuned import Tuned
-from fdigen.errors import InputError
 from fdigen.options.tune import TuneOptions
 
 _MOST_RETUNES = 8

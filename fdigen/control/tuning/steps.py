@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.figures import StepFigures, absolute_integral, integral, step_figures
 from fdigen.control.inversion import bromwich_line, inverse
 from fdigen.control.loop import Step

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdigen.base.errors import InputError
 from fdigen.control.evidence import KnownPlant, LoopBounds, Sensor
 from fdigen.control.frequencies import beside_axis, resolving_grid
 from fdigen.control.tuning.iae import least_order
 from fdigen.control.tuning.problem import TuningProblem
 from fdigen.control.tuning.tuned import round_period_below
-from fdigen.errors import InputError
 from fdigen.options.tune import TuneOptions
 from fdigen.system.analysis import LOW, asymptote
 from fdigen.system.delay import Plant

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.frequencies import OFF_AXIS, beside_axis, resolving_grid, wrapped
 from fdigen.control.hold import HeldPlant, held
 from fdigen.system.analysis import HIGH, LOW, asymptote, unstable_poles

@@ -11,15 +11,15 @@ from fdigen.approx.defaults import specification
 from fdigen.approx.filtered import filtered_model
 from fdigen.approx.sampled import sampled_model
 from fdigen.approx.spec import Spec
+from fdigen.base.errors import InputError
 from fdigen.control.loop import Loop
 from fdigen.control.nyquist import Margins
 from fdigen.control.responses import Response
 from fdigen.control.tuning.controller import Controller
 from fdigen.control.tuning.problem import TuningProblem
-from fdigen.control.tuning.saved import for_loop
 from fdigen.control.tuning.steps import SampledResponse, SteppedLoop
 from fdigen.control.tuning.traits import traits_of
-from fdigen.errors import InputError
+from fdigen.inputs.stored.tune import for_loop
 from fdigen.options.design import DesignOptions
 from fdigen.rational.bilinear import bilinear
 from fdigen.rational.discrete import DiscreteModel

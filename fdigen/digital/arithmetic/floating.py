@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdigen.base.errors import InputError
 from fdigen.digital.arithmetic.base import Arithmetic, Register, Scale, Signal, Storage, Weighted
 from fdigen.digital.arithmetic.precision import Care, care_for
 from fdigen.digital.interface import ControllerTerm
@@ -12,7 +13,6 @@ from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.digital.structure.cells import Cell
 from fdigen.digital.structure.factoring import watched_angles
-from fdigen.errors import InputError
 
 # A fold stalls an out-of-order processor and interrupts a block kernel, so most steps have none.
 # But the longer a state waits for its turn, the coarser its increments are rounded.

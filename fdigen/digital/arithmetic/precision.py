@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.digital.program.expressions import FLOAT32, FLOAT64, Type
 from fdigen.digital.structure.cells import Cell, Stage
 from fdigen.digital.structure.expansion import envelope

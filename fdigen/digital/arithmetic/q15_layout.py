@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.digital.arithmetic import scaling
 from fdigen.digital.arithmetic.base import FEWEST_RATE_STEPS, Scale
 from fdigen.digital.arithmetic.products import BYTE

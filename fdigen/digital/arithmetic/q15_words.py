@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.digital.arithmetic import products, scaling
 from fdigen.digital.arithmetic.base import Scale
 from fdigen.digital.arithmetic.products import BYTE

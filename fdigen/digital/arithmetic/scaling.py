@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fdigen.base.errors import InputError
 from fdigen.digital.arithmetic.base import Scale
 from fdigen.digital.formats import power_of_two_above
 from fdigen.digital.interface import ControllerTerm, Interface
 from fdigen.digital.structure.cells import Branch, Cell, Stage
-from fdigen.errors import InputError
 
 HEADROOM = 4
 """A signal's full scale over its bound. The gap to a state that follows it can be twice that."""

@@ -6,7 +6,7 @@ turns during the next frame, one a sample, and add up what its end will need. No
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.digital.arithmetic.base import Scale, Signal
 from fdigen.digital.interface import SlowPart
 from fdigen.digital.lowering.draft import ProgramDraft

@@ -20,7 +20,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.digital.interface import SlowPart
 from fdigen.rational.discrete import DiscreteModel
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fdigen.approx.design import Design
 from fdigen.approx.spec import DB_PER_NEPER, Deviation, log_error
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.digital.interface import LONGEST_FRAME, Interface, SlowPart
 from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.structure.cells import Branch, Cell, Stage

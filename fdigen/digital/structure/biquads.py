@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.digital.interface import Interface
 
 

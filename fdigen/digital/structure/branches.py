@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdigen.arrays import Reals
+from fdigen.base.arrays import Reals
 from fdigen.digital.interface import ControllerTerm, Interface
 from fdigen.digital.structure.cells import Branch, Cell, Stage
 from fdigen.digital.structure.factoring import stages_of, watched_angles

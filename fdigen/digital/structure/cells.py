@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
 from fdigen.digital.interface import ControllerTerm
 from fdigen.rational.discrete import DiscreteModel
 

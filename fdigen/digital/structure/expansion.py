@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.digital.structure.cells import Cell, Stage
 from fdigen.rational.discrete import DiscreteModel
 from fdigen.rational.fractions import chain_coefficients

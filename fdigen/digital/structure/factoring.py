@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.arrays import Complexes, Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.digital.structure.cells import Cell, Stage
 from fdigen.digital.structure.expansion import expand
 from fdigen.rational.discrete import DiscreteModel

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fdigen.arrays import Complexes
+from fdigen.base.arrays import Complexes
+from fdigen.base.errors import InputError
 from fdigen.digital.structure.cells import Branch, Stage
-from fdigen.errors import InputError
 from fdigen.rational.discrete import DiscreteModel
 
 _LARGEST_SENSITIVITY = 3.0  # of the tracking loop: a phase margin of 19 degrees. Less would ring.

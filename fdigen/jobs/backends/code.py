@@ -7,20 +7,20 @@ from pathlib import Path
 from fdigen.approx.design import Design
 from fdigen.approx.sampled import sampled_model
 from fdigen.approx.terms import GainTerm
-from fdigen.codegen.c.blocks.kernels import other_kernels
-from fdigen.codegen.c.files import c_files
-from fdigen.digital import cmsis
+from fdigen.base.results import Files, Section
+from fdigen.checks.code.cmsis import verify_cmsis
+from fdigen.checks.code.section import describe_code, verify_code
+from fdigen.checks.loop import LoopPlan, describe_loop, verify_loop
 from fdigen.digital import realise as digital
-from fdigen.digital.packaging import package_files
+from fdigen.inputs.request import Request
 from fdigen.jobs.backends.loop import asked_loop
-from fdigen.jobs.reading.request import Request
-from fdigen.results import Files, Section
-from fdigen.verify.code.cmsis import verify_cmsis
-from fdigen.verify.code.filter import Filter
-from fdigen.verify.code.library import compile_build
-from fdigen.verify.code.section import describe_code, verify_code
-from fdigen.verify.hil.sources import agent_files
-from fdigen.verify.loop import LoopPlan, describe_loop, verify_loop
+from fdigen.targets.board.sources import agent_files
+from fdigen.targets.c import cmsis
+from fdigen.targets.c.blocks.kernels import other_kernels
+from fdigen.targets.c.files import c_files
+from fdigen.targets.c.filter import Filter
+from fdigen.targets.c.library import compile_build
+from fdigen.targets.c.packaging import package_files
 
 _USUAL_LOOP_SAMPLES = 100_000
 _HOST = "this machine"
@@ -67,7 +67,7 @@ def verify(request: Request, code: Code, folder: Path) -> list[Section]:
     build = compile_build(folder, interface, kernels=other_kernels(code.realisation))
     sections = [verify_code(build, code.realisation, request.code, in_loop=bool(code.loop))]
     if measured := request.source.measured:
-        from fdigen.verify.measured import code_against_points
+        from fdigen.checks.measured import code_against_points
 
         inverted = request.netlist.as_ == "admittance"
         built = (build.unlimited, code.design, inverted)

@@ -5,25 +5,25 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fdigen.base.errors import InputError
 from fdigen.control.conditions import LoopConditions
 from fdigen.control.evidence import KnownPlant
-from fdigen.errors import InputError
-from fdigen.jobs.reading.source import names_file
+from fdigen.inputs.source import names_file
 from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
 from fdigen.system.expression import System
 from fdigen.system.objects import as_plant
 
 if TYPE_CHECKING:
+    from fdigen.checks.loop import LoopPlan
     from fdigen.digital.interface import Interface
-    from fdigen.verify.loop import LoopPlan
 
 
 def read_plant(given: object) -> KnownPlant:
     """From text, a model, or the folder of a fit to a step test."""
     if not names_file(given):
         return KnownPlant(as_plant(given))
-    from fdigen.measured.saved import fit_file, load_plant
+    from fdigen.inputs.stored.fit import fit_file, load_plant
 
     if path := fit_file(str(given)):
         return load_plant(path)
@@ -48,7 +48,7 @@ def asked_loop(
     """`inherited` is what a tuning or an earlier build knew of the loop."""
     if options.plant is None:
         return None
-    from fdigen.verify.loop import plan_loop
+    from fdigen.checks.loop import plan_loop
 
     plant = _named_plant(options.plant)
     conditions = inherited.with_plant(plant) if inherited else LoopConditions.of_plant(plant)

@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 
 from fdigen.analog import advice
-from fdigen.analog.export import bom, spice
-from fdigen.analog.export.schematic import schematic
-from fdigen.analog.export.symbols import symbols
 from fdigen.analog.netlist import Netlist
 from fdigen.analog.network import KINDS
 from fdigen.analog.opamps import Amplifier
@@ -25,13 +22,17 @@ from fdigen.approx.network.design import network_designs
 from fdigen.approx.network.impedance import NetworkDesign
 from fdigen.approx.search import tightened
 from fdigen.approx.spec import Spec, log_error
-from fdigen.errors import InputError
-from fdigen.jobs.reading.request import Request
+from fdigen.base.errors import InputError
+from fdigen.base.results import Files, Section, Table
+from fdigen.checks.spice import boards
+from fdigen.checks.spice.checks import simulated
+from fdigen.inputs.request import Request
 from fdigen.options.commands import spelt
 from fdigen.options.netlist import MONTE_CARLO, OPAMP, PREFERRED, NetlistOptions
-from fdigen.results import Files, Section, Table
-from fdigen.verify.spice import boards, pyspice_link
-from fdigen.verify.spice.checks import simulated
+from fdigen.targets.spice import bom, pyspice_link
+from fdigen.targets.spice import decks as spice
+from fdigen.targets.spice.schematic import schematic
+from fdigen.targets.spice.symbols import symbols
 
 FOLDER = "spice"
 
@@ -80,7 +81,7 @@ def verify(request: Request, netlist: Netlist, folder: Path) -> list[Section]:
     first, *rest = simulated(netlist, folder, _section(request, netlist), _monte_carlo(netlist))
     if measured := request.source.measured:
         # This module also loads the checks of the C, which other netlists do not need.
-        from fdigen.verify.measured import netlist_against_points
+        from fdigen.checks.measured import netlist_against_points
 
         first = netlist_against_points(first, measured, netlist, folder)
     return [first, *rest]

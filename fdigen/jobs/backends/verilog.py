@@ -7,16 +7,16 @@ from functools import partial
 from pathlib import Path
 
 from fdigen.approx.design import Design
-from fdigen.codegen.verilog.module import Module, verilog_module
+from fdigen.base.errors import InputError, MissingToolError
+from fdigen.base.interrupts import in_parallel
+from fdigen.base.results import Files, Section
+from fdigen.checks.verilog.bench import bench_files
+from fdigen.checks.verilog.section import describe_verilog, verify_verilog
+from fdigen.checks.verilog.synthesis import describe_synthesis, synthesise
 from fdigen.digital.formats import FORMATS
-from fdigen.errors import InputError, MissingToolError
-from fdigen.interrupts import in_parallel
+from fdigen.inputs.request import Request
 from fdigen.jobs.backends import code
-from fdigen.jobs.reading.request import Request
-from fdigen.results import Files, Section
-from fdigen.verify.verilog.bench import bench_files
-from fdigen.verify.verilog.section import describe_verilog, verify_verilog
-from fdigen.verify.verilog.synthesis import describe_synthesis, synthesise
+from fdigen.targets.verilog.module import Module, verilog_module
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import re
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system.circuit import Circuit
 from fdigen.system.readers import hyphenated, pyimpspec
 from fdigen.system.readers.outline import Outline, Values

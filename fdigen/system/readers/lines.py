@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system import expression
 
 Quantity = Any

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.arrays import Complexes
-from fdigen.errors import InputError
+from fdigen.base.arrays import Complexes
+from fdigen.base.errors import InputError
 from fdigen.system import expression
 from fdigen.system.circuit import Circuit, Element, Parallel, Series, impedance
 from fdigen.system.expression import System

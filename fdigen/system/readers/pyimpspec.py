@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system.expression import number_text
 from fdigen.system.readers.kinds import PYIMPSPEC, ElementKind
 from fdigen.system.readers.lines import OPEN, SHORT, Boundary

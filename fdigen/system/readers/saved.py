@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.base.textfile import read_text
+from fdigen.base.units import number
 from fdigen.system.circuit import Circuit
 from fdigen.system.readers import hyphenated
 from fdigen.system.readers.outline import in_order, slots
-from fdigen.textfile import read_text
-from fdigen.units import number
 
 _TRUTH = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 

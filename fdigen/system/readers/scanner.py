@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.base.units import MINUS_SIGNS
 from fdigen.system.readers.kinds import AUTOEIS, IMPEDANCE_PY, PYIMPSPEC, ElementKind
 from fdigen.system.tokens import error_at
-from fdigen.units import MINUS_SIGNS
 
 MAX_LENGTH = 20_000
 MAX_ELEMENTS = 64

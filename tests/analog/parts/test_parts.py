@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from fdigen.analog.notation import engineering
 from fdigen.analog.parts.eseries import catalogue, mantissas
 from fdigen.analog.parts.montecarlo import monte_carlo
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.options.netlist import SERIES_NAMES, NetlistOptions
 
 CAPACITOR, BAND = "1/(1e-5 s^0.5)", ("10Hz", "100kHz")

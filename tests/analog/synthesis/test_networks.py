@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from fdigen.analog.network import impedance, parts_of
 from fdigen.analog.synthesis.topologies import TOPOLOGIES, synthesise
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.rational.model import Model
 
 # Z = (s + 2)(s + 4) / ((s + 1)(s + 3)), expanded by hand in each of the four ways.

@@ -3,13 +3,13 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from fdigen.analog.export.spice import opamp_model
 from fdigen.analog.opamps import OpAmp
 from fdigen.analog.synthesis.opamp_scaling import scaled_stages
 from fdigen.analog.synthesis.opamp_stages import arrangements
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.base.resources import resource
 from fdigen.rational.model import Model
-from fdigen.resources import resource
+from fdigen.targets.spice.decks import opamp_model
 
 CORNERS = st.sampled_from([0.0, 0.01, 0.03, 0.2, 1.0, 4.0, 30.0, 200.0])
 AWKWARD = st.sampled_from([[], [2.0], [-1 + 2j, -1 - 2j], [-0.1 + 0.1j, -0.1 - 0.1j, 7.0]])

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
+from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
-from fdigen.jobs.reading.request import read_request
 
 pytestmark = pytest.mark.slow
 

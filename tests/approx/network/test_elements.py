@@ -10,7 +10,7 @@ from fdigen.approx.design import approximate
 from fdigen.approx.methods import METHODS
 from fdigen.approx.network.elements import approximate_elements, assemble
 from fdigen.approx.spec import Deviation, Spec
-from fdigen.errors import InputError
+from fdigen.base.errors import InputError
 from fdigen.system.circuit import elements, impedance
 from fdigen.system.readers import read_circuit, read_saved_model
 

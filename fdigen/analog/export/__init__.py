@@ -1,1 +1,0 @@
-"""The files of a netlist: library, bench, parts list, schematic and symbols."""

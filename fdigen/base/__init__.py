@@ -1,0 +1,1 @@
+"""What every layer uses: errors, units, results, text files and child processes."""

@@ -1,0 +1,117 @@
+"""A filter's sections as one state space, for the reference controller."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdigen.base.arrays import Reals
+from fdigen.digital.structure.cells import Branch
+from fdigen.digital.structure.tracking import correction_shares
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """`state += change @ state` at each sample, a form that keeps the digits of slow poles.
+
+    The state starts with the offset of gain changes, then has each branch's input and each
+    branch's tracking correction as constants.
+    """
+
+    change: Reals
+    terms: Reals
+    """A row for each branch, which gives its output."""
+    memory: np.ndarray
+    """A row for each branch, which marks the states that anti-windup holds."""
+    memory_inputs: Reals
+    """A row for each branch, which gives what its first memory cells take."""
+    preset_from_inputs: Reals
+    """A column for each branch: what a preset puts in the states for a unit input."""
+    preset_from_output: Reals
+
+    offset = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.change)
+
+    @property
+    def inputs(self) -> slice:
+        return slice(1, 1 + len(self.terms))
+
+    @property
+    def corrections(self) -> slice:
+        return slice(1 + len(self.terms), 1 + 2 * len(self.terms))
+
+    @staticmethod
+    def empty(branches: int, states: int) -> "StateSpace":
+        size = 1 + 2 * branches + states
+        return StateSpace(
+            np.zeros((size, size)),
+            np.zeros((branches, size)),
+            np.zeros((branches, size), bool),
+            np.zeros((branches, size)),
+            np.zeros((size, branches)),
+            np.zeros(size),
+        )
+
+
+def of_branches(branches: Sequence[Branch], fade: float) -> StateSpace:
+    """The delta form. The offset of gain changes loses the share `fade` at each sample."""
+    cells = [cell for branch in branches for stage in branch.stages for cell in stage.cells]
+    system = StateSpace.empty(len(branches), sum(cell.order for cell in cells))
+    change, unit = system.change, np.eye(system.size)
+    change[system.offset, system.offset] = -fade
+    unused = iter(range(system.corrections.stop, system.size))
+    for number, branch in enumerate(branches):
+        total = signal = unit[system.inputs][number]
+        shares = correction_shares(branch)
+        for place, stage in enumerate(branch.stages):
+            entering = total
+            corrected = entering + shares[place] * unit[system.corrections][number]
+            if place == branch.first_memory_stage:
+                system.memory_inputs[number] = corrected
+            total = stage.direct * entering
+            for cell in stage.cells:
+                source = signal if cell.chained else corrected if cell.memory else entering
+                x = next(unused)
+                gap, states = source - unit[x], [x]
+                if cell.damping is None:
+                    change[x] = source if cell.kind == "integrator" else cell.rate * gap
+                else:
+                    states.append(v := next(unused))
+                    change[v] = cell.rate * gap - cell.damping * unit[v]
+                    change[x] = cell.rate * (unit[v] + change[v])
+                    total = total + cell.velocity_weight * unit[v]
+                signal = gap if cell.kind == "high-pass" else unit[x]
+                total = total + cell.weight * signal
+                system.memory[number, states] = cell.memory
+                system.preset_from_inputs[x, number], system.preset_from_output[x] = cell.start
+        system.terms[number] = total
+    return system
+
+
+def of_biquads(sections: Reals) -> StateSpace:
+    """A cascade in direct form I, whose states are the last two values of each signal.
+
+    A preset puts each signal at rest with the input, and the last one at the output asked for.
+    The offset makes up the rest of that output, for one sample.
+    """
+    system = StateSpace.empty(1, 2 * len(sections) + 2)
+    unit, first = np.eye(system.size), system.corrections.stop
+    signal, level = unit[system.inputs][0], 1.0
+    for number, x in enumerate(range(first, system.size, 2)):
+        if number == len(sections):
+            signal = signal + unit[system.offset]
+        system.change[x : x + 2] = signal - unit[x], unit[x] - unit[x + 1]
+        if number == len(sections):
+            break
+        b, a = sections[number, :3], sections[number, 3:]
+        signal = b @ [signal, unit[x], unit[x + 1]] - a[1:] @ unit[x + 2 : x + 4]
+        system.preset_from_inputs[x : x + 2] = level
+        level *= math.fsum(b) / math.fsum(a) if abs(math.fsum(a)) > 1e-14 else 0.0
+    system.change[system.offset, system.offset] = -1.0
+    system.preset_from_output[-2:] = 1.0
+    system.terms[0] = signal
+    return system

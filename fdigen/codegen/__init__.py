@@ -1,1 +1,0 @@
-"""Printers of the per-sample program, one folder for each language."""

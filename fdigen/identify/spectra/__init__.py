@@ -1,0 +1,1 @@
+"""The consistency of an impedance spectrum, and passive networks fitted to it."""

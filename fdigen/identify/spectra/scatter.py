@@ -1,0 +1,115 @@
+"""How much of a spectrum no linear system explains, with resonances and negative parts allowed.
+
+Stable rational functions of rising order are fitted to every other point, by vector fitting
+(Gustavsen and Semlyen, 1999), and judged on the points between. A function that follows noise or
+an outlier gains nothing there, so the least of those errors measures the data and not a model.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.identify.spectra.spectrum import Spectrum
+
+_MOST_POINTS = 600
+_PAIRS_OF_POLES = (1, 2, 3, 4, 6, 8, 12, 16)
+_RELOCATIONS = 8
+_FIRST_DAMPING = 0.01
+_WORTHWHILE = 0.9  # more poles must lower the error to this fraction
+_RESONANT = 0.7  # a pair of poles with a higher damping ratio has no peak
+_NEAR_THE_BAND = 3.0  # a resonance within this factor of the sweep still bends it
+
+
+@dataclass(frozen=True)
+class Scatter:
+    rms: float
+    """As a fraction of |Z|; infinite if there are too few points to tell."""
+    resonance: float | None = None
+    """In Hz: the pair of resonant poles that adds most to the impedance, if there is one."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Rational:
+    poles: Complexes
+    """The real ones, and the upper one of each pair."""
+    weights: Reals
+
+    def at(self, s: Complexes) -> Complexes:
+        return _with_series_parts(_fractions(self.poles, s), s) @ self.weights
+
+
+def scatter_of(spectrum: Spectrum) -> Scatter:
+    # An odd stride takes in turn from repeated sweeps, whose points lie side by side.
+    points = spectrum[:: len(spectrum) // _MOST_POINTS | 1]
+    centre = math.sqrt(math.prod(points.band))
+    s, z = 1j * points.omega / centre, points.impedance
+    least, best = math.inf, None
+    for pairs in _PAIRS_OF_POLES:
+        if 4 * pairs + 3 >= 2 * (len(points) // 2):  # as many unknowns as half the data
+            break
+        predicted = np.empty_like(z)
+        for half in (0, 1):
+            fit = _fitted(s[half::2], z[half::2], pairs)
+            predicted[1 - half :: 2] = fit.at(s[1 - half :: 2])
+        if (error := points.rms(predicted)) < _WORTHWHILE * least:
+            least, best = error, fit
+    resonance = _strongest_resonance(best, s, z) if best else None
+    return Scatter(least, resonance and resonance * centre / math.tau)
+
+
+def _fitted(s: Complexes, z: Complexes, pairs: int) -> _Rational:
+    spread = np.geomspace(s[0].imag, s[-1].imag, 2 * pairs + 1)[1::2]
+    poles, row_weights = spread * (1j - _FIRST_DAMPING), 1 / np.abs(z)
+    for _ in range(_RELOCATIONS):
+        fractions = _fractions(poles, s)
+        columns = np.hstack([_with_series_parts(fractions, s), -z[:, None] * fractions])
+        poles = _stable_zeros(poles, _solved(columns, z, row_weights)[-2 * pairs :])
+    return _Rational(poles, _solved(_with_series_parts(_fractions(poles, s), s), z, row_weights))
+
+
+def _fractions(poles: Complexes, s: Complexes) -> Complexes:
+    """One column for a real pole and two for a pair, so that real weights give a real system."""
+    columns = []
+    for pole in poles:
+        upper, lower = 1 / (s - pole), 1 / (s - pole.conjugate())
+        columns += [upper + lower, 1j * (upper - lower)] if pole.imag else [upper]
+    return np.column_stack(columns)
+
+
+def _with_series_parts(fractions: Complexes, s: Complexes) -> Complexes:
+    return np.column_stack([fractions, s**0, s, 1 / s])
+
+
+def _solved(columns: Complexes, z: Complexes, row_weights: Reals) -> Reals:
+    rows = np.column_stack([columns, z]) * row_weights[:, None]
+    rows = np.vstack([rows.real, rows.imag])
+    sizes = np.linalg.norm(rows[:, :-1], axis=0)
+    return np.linalg.lstsq(rows[:, :-1] / sizes, rows[:, -1], rcond=None)[0] / sizes
+
+
+def _stable_zeros(poles: Complexes, weights: Reals) -> Complexes:
+    """The zeros of 1 plus the weighted fractions, mirrored into the left half-plane."""
+    a, b, row = np.zeros((len(weights), len(weights))), np.zeros(len(weights)), 0
+    for pole in poles:
+        if pole.imag:
+            a[row : row + 2, row : row + 2] = [[pole.real, pole.imag], [-pole.imag, pole.real]]
+            b[row], row = 2, row + 2
+        else:
+            a[row, row], b[row], row = pole.real, 1, row + 1
+    zeros = np.linalg.eigvals(a - np.outer(b, weights))
+    zeros = zeros[zeros.imag >= 0]
+    # A pole right on the axis could meet a point.
+    return -np.maximum(np.abs(zeros.real), 1e-9 * np.abs(zeros)) + 1j * zeros.imag
+
+
+def _strongest_resonance(fit: _Rational, s: Complexes, z: Complexes) -> float | None:
+    strengths, column = {}, 0
+    for pole in fit.poles:
+        part = _fractions(np.array([pole]), s)
+        weights, column = fit.weights[column : column + part.shape[1]], column + part.shape[1]
+        is_near = s[0].imag / _NEAR_THE_BAND < abs(pole) < s[-1].imag * _NEAR_THE_BAND
+        if is_near and -pole.real < _RESONANT * abs(pole):
+            strengths[float(abs(pole))] = float(np.linalg.norm(part @ weights / z))
+    return max(strengths, key=strengths.__getitem__, default=None)

@@ -1,0 +1,1 @@
+"""From whatever a user gave, or an earlier run stored, to typed values."""

@@ -1,0 +1,1 @@
+"""Tables as logs of a plant's input and output."""

@@ -1,0 +1,159 @@
+"""How a table or arrays become a log, with `dt` and `step` for the columns that they lack."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdigen.base.arrays import Reals
+from fdigen.base.errors import InputError
+from fdigen.identify.logs.log import Log, checked_log
+from fdigen.inputs.logs.columns import chosen_columns, is_clock, time_unit_named, words
+from fdigen.inputs.reading import Reading
+from fdigen.inputs.tables.clock import clock_seconds
+from fdigen.inputs.tables.table import DataTable
+from fdigen.options.fit import SECONDS_IN, DataOptions, StepTestOptions
+
+# The years 2001 to 2096 in seconds since 1970, and 1982 to 2064 in a spreadsheet's days.
+_UNIX_TIMES, _SPREADSHEET_DAYS = (1e9, 4e9), (30_000, 60_000)
+_SAME_PERIOD = 0.05  # a logger's clock is often this far from the rate that was asked of it
+
+
+@dataclass(frozen=True, eq=False)
+class _Times:
+    seconds: Reals
+    how: str
+    """How they were understood, in words."""
+    unit: str = "s"
+    """That of the times as they were written."""
+    origin: float = 0.0
+    """What was written where `seconds` is zero."""
+
+
+def log_from_table(
+    table: DataTable, options: DataOptions, steps: StepTestOptions
+) -> tuple[Log, Reading]:
+    reading = Reading(table.source, table.layout, warnings=list(table.warnings))
+    named = {role: table.column(name) for role, name in (options.columns or {}).items()}
+    places = chosen_columns(table, named, steps, reading)
+    if "time" in places:
+        times = _column_times(table, places["time"], steps.time_unit, reading)
+        reading.columns["time"] = f"{table.label(places['time'])} {times.how}"
+    else:
+        times = _even_times(len(table.rows), steps)
+        reading.columns["time"] = f"the rows, {times.how}"
+    if steps.step:
+        drive = _stepped_input(times, steps.step, steps, reading)
+    else:
+        drive = table.numbers(places["input"])
+        reading.columns["input"] = table.label(places["input"])
+    rows = [times.seconds, drive, table.numbers(places["output"])]
+    reading.columns["output"] = table.label(places["output"])
+    if "setpoint" in places:
+        try:
+            rows.append(table.numbers(places["setpoint"]))
+            reading.columns["setpoint"] = table.label(places["setpoint"])
+        except InputError:
+            if "setpoint" in named:
+                raise
+            label = table.label(places["setpoint"])
+            reading.warnings.append(f"The set point in {label} has text, so it was left out.")
+    log = _finished(checked_log(np.array(rows), table.lines, "line", reading), steps, reading)
+    settled = steps.step or "input" in named or "output" in named
+    return replace(log, may_be_swapped=not settled), reading
+
+
+def log_from_arrays(arrays: Sequence[Reals], steps: StepTestOptions, reading: Reading) -> Log:
+    """Times, inputs and outputs, without the inputs for `step`, or without the times for `dt`."""
+    signals = 1 if steps.step else 2
+    if len(arrays) > signals + 1:
+        raise InputError("`step` takes the place of the inputs; give (times, outputs)")
+    if len(arrays) > signals:
+        unit = steps.time_unit or "s"
+        times = _Times(arrays[0] * SECONDS_IN[unit], f"in {unit}", unit)
+    else:
+        times = _even_times(len(arrays[0]), steps)
+    drive = _stepped_input(times, steps.step, steps, reading) if steps.step else arrays[-2]
+    rows = np.array([times.seconds, drive, arrays[-1]])
+    return _finished(checked_log(rows, np.arange(len(drive)), "index", reading), steps, reading)
+
+
+def _finished(log: Log, steps: StepTestOptions, reading: Reading) -> Log:
+    if steps.dt and abs(log.period / steps.dt - 1) > _SAME_PERIOD:
+        reading.notes.append(
+            f"The log has its own times, {log.period:.4g} s apart, so `dt` was not used for it."
+        )
+    if steps.step and log.input[0] == steps.step[1]:
+        return replace(log, input_before=steps.step[0])
+    return log
+
+
+def _even_times(count: int, steps: StepTestOptions) -> _Times:
+    if steps.dt is None:
+        raise InputError("the log has no times; give its period as `dt`")
+    if steps.time_unit:
+        raise InputError(
+            "`time_unit` is for a column of times, and the log has none; leave it out, and give "
+            "`dt` its own unit, as in 100ms"
+        )
+    return _Times(np.arange(count, dtype=float) * steps.dt, f"{steps.dt:g} s apart")
+
+
+def _stepped_input(
+    times: _Times, levels: tuple[float, float], steps: StepTestOptions, reading: Reading
+) -> Reals:
+    """The step is at the sample nearest to `step_time`."""
+    known = times.seconds[np.isfinite(times.seconds)]
+    if not len(known):
+        return times.seconds
+    start = known.min()
+    if steps.step_time is not None:
+        asked = _step_seconds(times, steps.step_time, known.min(), known.max())
+        start = known[np.argmin(np.abs(known - asked))]
+    after = start - known.min()
+    when = f"{after:.6g} s after the first sample" if after else "at the first sample"
+    reading.columns["input"] = f"a step, {levels[0]:g} to {levels[1]:g}, {when}"
+    return np.where(times.seconds < start, *levels)
+
+
+def _step_seconds(times: _Times, given: tuple[float, bool], first: float, last: float) -> float:
+    (value, has_unit), scale = given, SECONDS_IN[times.unit]
+    seconds = (value if has_unit else value * scale) - times.origin * scale
+    rounding = 1e-9 * (last - first)
+    if not first - rounding <= seconds < last:
+        ends = [f"{times.origin + end / scale:.13g}" for end in (first, last)]
+        raise InputError(
+            f"`step_time` is outside the log, whose times run from {ends[0]} to {ends[1]} "
+            f"{times.unit}; give a time between these"
+        )
+    return seconds
+
+
+def _column_times(table: DataTable, place: int, unit: str | None, reading: Reading) -> _Times:
+    name, written = words(table, place)
+    if is_clock(table, place):
+        seconds = clock_seconds(table, place, unit == "s" if unit else None)
+        known = seconds[np.isfinite(seconds)]
+        return _Times(seconds - (known.min() if len(known) else 0.0), "as clock times")
+    values = table.numbers(place)
+    unit = unit or time_unit_named(written) or time_unit_named(name)
+    if not unit and written:
+        raise InputError(
+            f"{table.source}: the unit {written[:20]!r} of {table.label(place)} is not known; "
+            "set `time_unit`"
+        )
+    known = values[np.isfinite(values)]
+    first = known[0] if len(known) else 0.0
+    for candidate in () if unit else ("s", "ms", "us", "ns"):
+        if _UNIX_TIMES[0] < first * SECONDS_IN[candidate] < _UNIX_TIMES[1]:
+            seconds = (values - first) * SECONDS_IN[candidate]
+            return _Times(seconds, f"in {candidate} since 1970", candidate, first)
+    if not unit and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and np.ptp(known) < 10:
+        raise InputError(
+            f"{table.source}: the times in {table.label(place)} look like a spreadsheet's dates, "
+            "which count days; set `time_unit` to d if they are, or else to s"
+        )
+    if not unit:
+        reading.notes.append("Seconds were assumed; `time_unit` sets another unit.")
+    unit = unit or "s"
+    return _Times((values - first) * SECONDS_IN[unit], f"in {unit}", unit, first)

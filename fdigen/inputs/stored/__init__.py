@@ -1,0 +1,1 @@
+"""The files that fdigen stores in an output folder, in every format that it has had."""

@@ -1,1 +1,0 @@
-"""The read stage: from what a user gave to a checked request."""

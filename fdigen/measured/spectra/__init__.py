@@ -1,1 +1,0 @@
-"""Impedance spectra: reading them, their consistency, and passive networks fitted to them."""

@@ -1,1 +1,0 @@
-"""Logged step tests: reading them, and plants with dead time fitted to them."""

@@ -1,0 +1,1 @@
+"""What each stage found, as a section of the report."""

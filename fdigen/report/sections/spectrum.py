@@ -1,0 +1,214 @@
+"""A spectrum and its fit as sections of the report."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.results import Check, Curve, Plot, Section, Table
+from fdigen.identify.spectra.consistency import NOISE_FACTOR, POOR_FLOOR, Consistency
+from fdigen.identify.spectra.fitting import NEAR_FLOOR, SpectrumFit
+from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
+from fdigen.identify.spectra.verdict import fit_checks
+from fdigen.identify.uncertainty import estimates_json, estimates_table
+from fdigen.inputs.reading import Reading
+from fdigen.inputs.tables.table import listed
+
+_FREQUENCY = "frequency (Hz)"
+_CURVE_POINTS = 400
+_VISIBLE = 0.005  # a smaller error does not show in a plot
+_NOISE_PEAK = 3.0  # times its RMS
+_POOR_DATA, _OUTLIERS = "The data are poor", "Outliers, which are still in the fit"
+
+
+def data_section(spectrum: Spectrum, reading: Reading, found: Consistency) -> Section:
+    warnings, numbers = list(reading.warnings), spectrum.numbers[found.outliers]
+    if found.noise > POOR_FLOOR and not found.needs_more_than_cells:
+        warnings.append(
+            f"{_POOR_DATA}: no network of RC and RL cells comes nearer than "
+            f"{_percent(found.floor)} (the Kramers-Kronig floor). Look for drift, noise or too "
+            "large an amplitude, and narrow `band` to the sound part."
+        )
+    if len(numbers):
+        worst = f"{_percent(found.misses[0])} at {spectrum.hertz[found.outliers[0]]:.4g} Hz"
+        warnings.append(
+            f"{_OUTLIERS}: {'point' + 's' * (len(numbers) > 1)} "
+            f"{_ranges(numbers)} (off by up to {worst}). With `drop` {_ranges(numbers)} the floor "
+            f"is {_percent(found.floor_without_outliers)}."
+        )
+    # In sound data, noise alone takes the real part of a nearly pure reactance below zero.
+    least = -_NOISE_PEAK * found.noise if found.noise <= POOR_FLOOR else 0.0
+    if len(active := spectrum.numbers[spectrum.impedance.real < least * abs(spectrum.impedance)]):
+        warnings.append(
+            f"No passive network has a negative real part, as at point {listed(sorted(active))}."
+        )
+    outliers = [
+        {"point": int(number), "hertz": float(hertz), "miss": float(miss)}
+        for number, hertz, miss in zip(
+            numbers, spectrum.hertz[found.outliers], found.misses, strict=True
+        )
+    ]
+    first = spectrum[np.argsort(spectrum.numbers)[:1]]
+    hertz, z = float(first.hertz[0]), complex(first.impedance[0])
+    figures = [Check("Kramers-Kronig floor, RMS", 100 * found.floor, None, "%")]
+    residuals_title = "Kramers-Kronig residuals"
+    if found.needs_more_than_cells:
+        figures = [
+            Check("noise, RMS", 100 * found.noise, None, "%"),
+            Check("floor of RC and RL cells, RMS", 100 * found.floor, None, "%"),
+        ]
+        residuals_title = "Residuals of any number of cells"
+    return Section(
+        "data",
+        "Data",
+        f"{reading.layout}, {_extent(spectrum)}",
+        figures,
+        reading.to_json()
+        | {"points": len(spectrum), "first_point": [hertz, z.real, z.imag]}
+        | {"band_hz": spectrum.hertz[[0, -1]].tolist(), "floor": found.floor, "outliers": outliers}
+        | {"noise": found.noise, "resonance_hz": found.resonance},
+        notes=[
+            *reading.echo(),
+            f"The first point is {z.real:.6g}{z.imag:+.6g}j ohm at {hertz:.7g} Hz.",
+        ],
+        warnings=warnings,
+        plots=[residual_plot(residuals_title, spectrum, found.residuals)],
+    )
+
+
+def still_true(warnings: Sequence[str], data: Consistency) -> list[str]:
+    """Of a saved fit's warnings. Those of format 1 blame the data for a resonance."""
+    if not data.needs_more_than_cells:
+        return list(warnings)
+    return [text for text in warnings if not text.startswith((_POOR_DATA, _OUTLIERS))]
+
+
+def fit_section(fit: SpectrumFit, asked_n: int | None) -> Section:
+    model, floor = fit.model, fit.consistency.floor
+    rms = model.spectrum.rms(model.response(model.spectrum.omega))
+    notes, warnings, plots = [], [], []
+    facts: dict[str, Any] = {}
+    if fit.network:
+        kinds = [cell.kind for cell in fit.network.cells]
+        counts = " and ".join(f"{kinds.count(kind)} {kind}" for kind in ("RC", "RL"))
+        summary = f"passive network, n={len(kinds)} ({counts} cells)"
+        if asked_n is None:
+            summary += f", the fewest within {NEAR_FLOOR - 1:.0%} of the floor" * (
+                rms <= NEAR_FLOOR * floor
+            )
+        elif len(kinds) < asked_n:
+            notes.append(f"`n` is {asked_n}, but no further cell lowers the error.")
+        table, facts["rms_by_n"] = _parts_table(fit), list(fit.rms_by_n)
+        plots.append(_error_against_n(fit.rms_by_n, floor, len(kinds), rms))
+        remedy = "Raise `n`, or leave it out."
+    else:
+        summary, table = f"values of {model.circuit}", estimates_table("Values", fit.estimates)
+        facts["parameters"] = estimates_json(fit.estimates)
+        if loose := [e.name for e in fit.estimates if not e.is_fixed_by_data]:
+            warnings.append(
+                f"The data do not fix {listed(loose, 40)}: other values fit as well. "
+                "Simplify `circuit`, or measure over a wider band."
+            )
+        remedy = "The circuit lacks something; the residuals show at which frequencies."
+    common = model_section(model, fit.consistency, summary, ())
+    noise = fit.consistency.noise
+    if common.status != "failed" and rms > max(NOISE_FACTOR * noise, _VISIBLE):
+        if fit.network and rms <= NEAR_FLOOR * floor:
+            remedy = "More cells do not help; the residuals show where it misses."
+        warnings.append(
+            f"The fit is {_percent(rms)} off, where the data allow {_percent(noise)}. {remedy}"
+        )
+    plots = [*common.plots, *plots]
+    facts = {**common.facts, **facts}
+    return replace(common, facts=facts, notes=notes, warnings=warnings, tables=[table], plots=plots)
+
+
+def model_section(
+    model: SpectrumModel, data: Consistency, summary: str, warnings: Sequence[str]
+) -> Section:
+    """What can be said from a model and its points alone, as for a fit that was saved."""
+    spectrum = model.spectrum
+    response = model.response(spectrum.omega)
+    residuals, rms = spectrum.residuals(response), spectrum.rms(response)
+    hertz = np.geomspace(spectrum.hertz[0], spectrum.hertz[-1], _CURVE_POINTS)
+    return Section(
+        "fit",
+        "Fit",
+        summary,
+        [
+            *fit_checks(model, data),
+            Check("against the points, largest", 100 * float(np.abs(residuals).max()), None, "%"),
+        ],
+        {"circuit": model.text, "values": model.values, "n": model.n, "rms": rms},
+        warnings=warnings,
+        caveat=f"The fit is {_percent(rms)} RMS from the measured points.",
+        plots=[
+            *_spectrum_plots(spectrum, hertz, model.response(2 * np.pi * hertz)),
+            residual_plot("Residuals of the fit", spectrum, residuals),
+        ],
+    )
+
+
+def residual_plot(title: str, spectrum: Spectrum, residuals: Complexes) -> Plot:
+    parts = {"real": residuals.real, "imaginary": residuals.imag}
+    curves = [Curve(name, spectrum.hertz, 100 * y, points=True) for name, y in parts.items()]
+    return Plot(title, _FREQUENCY, "% of |Z|", curves, log_x=True)
+
+
+def _spectrum_plots(spectrum: Spectrum, hertz: Reals, fitted: Complexes) -> list[Plot]:
+    z = spectrum.impedance
+
+    def pair(data: tuple[Reals, Reals], model: tuple[Reals, Reals]) -> list[Curve]:
+        return [Curve("measured", *data, points=True), Curve("fit", *model)]
+
+    sizes = pair((spectrum.hertz, np.abs(z)), (hertz, np.abs(fitted)))
+    phases = pair((spectrum.hertz, np.angle(z, deg=True)), (hertz, np.angle(fitted, deg=True)))
+    arcs = pair((z.real, -z.imag), (fitted.real, -fitted.imag))
+    return [
+        Plot("Nyquist", "Z' (Ω)", "−Z'' (Ω)", arcs, equal_axes=True),
+        Plot("Magnitude", _FREQUENCY, "|Z| (Ω)", sizes, log_x=True, log_y=True),
+        Plot("Phase", _FREQUENCY, "degrees", phases, log_x=True),
+    ]
+
+
+def _error_against_n(errors: Sequence[float], floor: float, n: int, rms: float) -> Plot:
+    counts = np.arange(len(errors))
+    curves = [
+        Curve("best fit", counts, 100 * np.array(errors)),
+        Curve("floor", counts[[0, -1]], [100 * floor] * 2),
+        Curve("chosen", [n], [100 * rms], points=True),
+    ]
+    return Plot("Error against n", "cells", "RMS (%)", curves, log_y=True)
+
+
+def _parts_table(fit: SpectrumFit) -> Table:
+    assert fit.network
+    _, values = fit.network.as_circuit()
+
+    def text(*names: str) -> str:
+        return next((f"{values[name]:.5g}" for name in names if name in values), "")
+
+    rows = [["series", text("R0"), text("C0"), text("L0"), ""]]
+    for i, cell in enumerate(fit.network.cells, 1):
+        own = [text(f"{letter}{i}") for letter in "RCL"]
+        rows.append([f"{cell.kind} {i}", *own, f"{cell.time_constant:.5g}"])
+    columns = ["Part", "R (ohm)", "C (F)", "L (H)", "time constant (s)"]
+    return Table("Network", columns, rows, in_terminal=True)
+
+
+def _extent(spectrum: Spectrum) -> str:
+    return f"{len(spectrum):,} points from {spectrum.hertz[0]:.4g} to {spectrum.hertz[-1]:.4g} Hz"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if share < 9.99 else f"{share:.3g} times |Z|"
+
+
+def _ranges(numbers: np.ndarray) -> str:
+    """As `drop` takes them: 1-3,17."""
+    ordered = np.sort(numbers)
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return ",".join(texts[:30]) + ",..." * (len(texts) > 30)

@@ -1,0 +1,1 @@
+"""Where a design runs. Each folder emits its files, and runs them."""

@@ -1,0 +1,69 @@
+"""The emit stage for C: a `.h` and `.c` pair, laid out by the templates in `templates/c/`."""
+
+import textwrap
+from typing import Any
+
+from fdigen.base.resources import render
+from fdigen.base.results import Files
+from fdigen.digital.arithmetic.floating import real
+from fdigen.digital.program import expressions as e
+from fdigen.digital.program import statements as s
+from fdigen.digital.realise import Realisation
+from fdigen.targets.c.blocks.kernels import block_kernels
+from fdigen.targets.c.functions import FunctionPrinter
+from fdigen.targets.c.literals import literal, type_name
+
+
+def c_files(realisation: Realisation) -> Files:
+    interface, program = realisation.interface, realisation.program
+    printer = FunctionPrinter(interface.name)
+    common = {
+        "interface": interface,
+        "name": interface.name,
+        "macro": interface.name.upper(),
+        "type": interface.c_type,
+        "functions": {routine.name: printer.function(routine) for routine in program.routines},
+        "blocks": block_kernels(realisation, printer),
+    }
+    private = [printer.function(routine) for routine in _private_routines(program.routines)]
+    source = render(
+        "c/filter.c.j2",
+        method=program.method.splitlines(),
+        private=private,
+        helpers=printer.expressions.helpers,
+        has_booleans=any(each.type == e.BOOLEAN for each in s.find(e.Local, program)),
+        sane_bits=_sane_bits(realisation),
+        **common,
+    )
+    header = render("c/filter.h.j2", **_header_values(realisation), **common)
+    return {interface.header_path: header, interface.source_path: source}
+
+
+def _private_routines(callers: tuple[s.Routine, ...]) -> list[s.Routine]:
+    """Each before any that calls it."""
+    found: dict[str, s.Routine] = {}
+    for call in s.find(s.Call, callers):
+        found |= {each.name: each for each in (*_private_routines((call.routine,)), call.routine)}
+    return list(found.values())
+
+
+def _sane_bits(realisation: Realisation) -> int | None:
+    """The bits of the smallest number that the guard replaces."""
+    largest, number_format = realisation.largest_input, realisation.interface.format
+    if largest is None:
+        return None
+    return int(number_format.encode(largest, 1.0).view(f"uint{number_format.bits}"))
+
+
+def _header_values(realisation: Realisation) -> dict[str, Any]:
+    design, interface, program = realisation.design, realisation.interface, realisation.program
+    method = f"{design.spec.method}, n={design.n}" + f", k={design.spec.k}" * (design.spec.k > 1)
+    period_type = e.FLOAT32 if interface.format.fixed else interface.format.sample
+    return {
+        "realisation": realisation,
+        "system": textwrap.wrap(str(design.system).replace("*/", "* /"), 84),
+        "method": method if design.n else "exact, by the bilinear transform",
+        "period": literal(real(interface.dt, period_type)),
+        "constants": {name: literal(each) for name, each in program.named_constants.items()},
+        "members": [(type_name(member.type), member) for member in program.members],
+    }

@@ -1,0 +1,294 @@
+"""The compiled C as a Python object, which `fdigen.load_c` returns."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdigen.base.arrays import Reals
+from fdigen.base.errors import InputError
+from fdigen.digital.interface import Interface
+from fdigen.targets.c.library import Library, compile_library
+
+
+class Filter:
+    """The generated C, compiled for this machine, with one state.
+
+    Get one from `fdigen.load_c`. Each method calls the C function of the same purpose, so the
+    outputs have the C's own rounding, limits and anti-windup. Inputs and outputs are in the
+    system's own units: in fixed point they are converted from and to samples, and an input beyond
+    the input range saturates. `copy.copy` gives a second filter that starts from the same state.
+
+    Examples
+    --------
+    >>> import fdigen
+    >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, band=(0.1, 10), tunable=True)
+    >>> controller = fdigen.load_c("pi")
+    >>> controller.process([1, 1, 1]).round(3)
+    array([2.05, 2.15, 2.25])
+
+    Take over from an output of 5 without a bump, and then double the integral gain:
+
+    >>> controller.preset(1.0, 5.0)
+    >>> round(controller.step(1.0), 3)
+    5.0
+    >>> controller.set_gains(2, 20)
+    >>> controller.process([1, 1, 1]).round(3)
+    array([5.1, 5.3, 5.5])
+    """
+
+    def __init__(self, library: Library) -> None:
+        self._library, self._interface = library, library.interface
+        self._state = library.new_state()
+        # A closed loop calls `step` up to millions of times, so that path avoids NumPy.
+        self._pointer, self._step = library.ffi.from_buffer(self._state), library.function("step")
+        self._update = library.function("update") if self._interface.setpoint_weights else None
+        self._lsb, self._output_unit = self._interface.format.lsb, float(self._interface.decode(1))
+        self.reset()
+
+    def __copy__(self) -> "Filter":
+        twin = Filter(self._library)
+        twin._state[:] = self._state
+        return twin
+
+    @property
+    def dt(self) -> float:
+        """The sample period in seconds."""
+        return self._interface.dt
+
+    def reset(self) -> None:
+        """Put the filter at rest, with the gains of its expression. Calls `NAME_init`.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> first = controller.step(1.0)
+        >>> controller.reset()
+        >>> controller.step(1.0) == first
+        True
+        """
+        self._call("init")
+
+    def step(self, value: float) -> float:
+        """Advance by one sample period. Calls `NAME_step`.
+
+        Parameters
+        ----------
+        value : float
+            The input at this instant, in the system's input units.
+
+        Returns
+        -------
+        float
+            The output at the same instant, in the system's output units.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> round(controller.step(1.0), 3), round(controller.step(1.0), 3)
+        (2.05, 2.15)
+        """
+        return self._step(self._pointer, self._input_sample(value)) * self._output_unit
+
+    def process(self, values: ArrayLike) -> Reals:
+        """Filter a signal, going on from where the filter is. Calls `NAME_process`.
+
+        Parameters
+        ----------
+        values : array_like
+            One-dimensional inputs, `dt` seconds apart, in the system's input units.
+
+        Returns
+        -------
+        numpy.ndarray
+            One output for each input, in the system's output units.
+
+        Raises
+        ------
+        InputError
+            If `values` has more than one dimension.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> controller.process([1, 1, 0]).round(3)
+        array([2.05, 2.15, 0.2 ])
+        """
+        samples = np.ascontiguousarray(self._interface.encode(values))
+        if samples.ndim != 1:
+            raise InputError("process takes a one-dimensional signal")
+        outputs = np.empty_like(samples)
+        self._call("process", samples, outputs, len(samples))
+        return self._interface.decode(outputs)
+
+    def preset(self, input: float, output: float) -> None:
+        """Prepare a bumpless start: the next `step(input)` returns `output`. Calls `NAME_preset`.
+
+        Parameters
+        ----------
+        input : float
+            The present input, in the system's input units.
+        output : float
+            The output to go on from, in the system's output units. It is kept within the limits.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> controller.preset(1.0, 5.0)
+        >>> round(controller.step(1.0), 3)
+        5.0
+        """
+        self._call("preset", self._input_sample(input), self._output_sample(output))
+
+    def update(self, setpoint: float, measured: float) -> float:
+        """Advance a controller with set-point weights by one sample period. Calls `NAME_update`.
+
+        Parameters
+        ----------
+        setpoint, measured : float
+            The values at this instant, in the system's input units.
+
+        Returns
+        -------
+        float
+            The output at the same instant, in the system's output units.
+
+        Raises
+        ------
+        InputError
+            If the C was generated without `setpoint_weights`.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, setpoint_weights=(0.5, 0), verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> round(controller.update(1.0, 0.0), 3)  # the proportional term sees half the set point
+        1.05
+        """
+        if self._update is None:
+            raise _not_generated("update", "setpoint_weights")
+        samples = self._input_sample(setpoint), self._input_sample(measured)
+        return self._update(self._pointer, *samples) * self._output_unit
+
+    def preset_update(self, setpoint: float, measured: float, output: float) -> None:
+        """Prepare a bumpless start of `update`. Calls `NAME_preset_update`.
+
+        Parameters
+        ----------
+        setpoint, measured : float
+            The present values, in the system's input units.
+        output : float
+            What the next `update` with them returns, in the system's output units. It is kept
+            within the limits.
+
+        Raises
+        ------
+        InputError
+            If the C was generated without `setpoint_weights`.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, setpoint_weights=(0.5, 0), verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> controller.preset_update(1.0, 0.8, 5.0)
+        >>> round(controller.update(1.0, 0.8), 3)
+        5.0
+        """
+        if self._update is None:
+            raise _not_generated("preset_update", "setpoint_weights")
+        samples = self._input_sample(setpoint), self._input_sample(measured)
+        self._call("preset_update", *samples, self._output_sample(output))
+
+    def track(self, applied: float) -> None:
+        """Report the drive that was really applied after the last sample. Calls `NAME_track`.
+
+        Parameters
+        ----------
+        applied : float
+            In the system's output units. The integral action moves the output towards it.
+
+        Raises
+        ------
+        InputError
+            If the C was generated without ``tracking=True``.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, tracking=True, verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> for _ in range(500):  # an operator holds the drive at 3
+        ...     output = controller.step(0.0)
+        ...     controller.track(3.0)
+        >>> round(output, 3)
+        3.0
+        """
+        if not self._interface.tracking_time:
+            raise _not_generated("track", "tracking")
+        self._call("track", self._output_sample(applied))
+
+    def set_gains(self, *gains: float) -> None:
+        """Change the gain of each term without a bump in the output. Calls `NAME_set_gains`.
+
+        Parameters
+        ----------
+        *gains : float
+            One for each term, in the units of the expression and in the order of the generated
+            header: proportional, integral, derivative.
+
+        Raises
+        ------
+        InputError
+            If the C was generated without ``tunable=True``, if the number of gains is wrong, or
+            if a gain is beyond its range in fixed point.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, tunable=True, verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> controller.set_gains(4, 20)
+        >>> round(controller.step(1.0), 3)
+        4.1
+        """
+        known = self._interface.gain_ranges
+        if not known or len(gains) != len(known):
+            raise InputError(f"this filter's tunable gains are: {', '.join(known) or 'none'}")
+        self._call("set_gains", *self._interface.encode_gains(gains))
+
+    def _input_sample(self, value: float) -> float:
+        return self._sample(float(value), self._interface.input_range)
+
+    def _output_sample(self, value: float) -> float:
+        return self._sample(float(value), self._interface.output_range)
+
+    def _sample(self, value: float, full_scale: float) -> float:
+        if not self._lsb:
+            return value
+        if abs(share := value / full_scale) < 1 - self._lsb:
+            return round(share / self._lsb)
+        return self._interface.format.encode(value, full_scale).item()
+
+    def _call(self, function: str, *arguments: Any) -> Any:
+        return self._library.call(function, self._pointer, *arguments)
+
+
+def _not_generated(function: str, option: str) -> InputError:
+    return InputError(f"this filter has no {function}; generate it with the option {option}")
+
+
+def compile_filter(folder: Path, interface: Interface, flags: Sequence[str] = ()) -> Filter:
+    """Raises MissingToolError if there is no compiler."""
+    return Filter(compile_library(folder, interface, flags))

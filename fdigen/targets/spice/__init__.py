@@ -1,0 +1,1 @@
+"""A circuit's files (library, bench, parts list, schematic, symbols), and ngspice."""

@@ -1,0 +1,15 @@
+import pytest
+
+from fdigen.inputs.request import read_request
+from fdigen.jobs.backends import code
+
+
+@pytest.fixture(scope="session")
+def realised():
+    """Designs a system and lowers it, with nothing written."""
+
+    def realise(system, **options):
+        request = read_request(system, options)
+        return code.realise(request, code.design(request)).realisation
+
+    return realise
