@@ -76,7 +76,7 @@ class RealisedCircuit:
     def share(self) -> float:
         """The part of the tolerance that the circuit uses up; 0 where there is none."""
         tolerance = self.design.spec.tolerance
-        return self.error.share_of(tolerance) if tolerance else 0.0
+        return self.error.fraction_of(tolerance) if tolerance else 0.0
 
 
 def compared(circuit: Subcircuit, design: Design) -> tuple[Complexes, Complexes]:

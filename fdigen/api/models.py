@@ -110,10 +110,10 @@ def complementary_pair(
     >>> (first * second).order
     1
     """
-    from fdigen.approx import pair
+    from fdigen.approx.design import complementary_pair as designed_pair
     from fdigen.inputs.request import read_request
 
-    return pair.complementary_pair(alpha, read_request("s", given(locals())).spec)
+    return designed_pair(alpha, read_request("s", given(locals())).spec)
 
 
 @public

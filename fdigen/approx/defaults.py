@@ -47,6 +47,6 @@ def specification(options: DesignOptions, is_controller: bool = False) -> Spec:
         binding,
         tolerance_is_default=searching and not asked,
         exact_integrator=exact_integrator,
-        default_top=0.0 if options.given("band") else band[1],
+        default_edge=0.0 if options.given("band") else band[1],
         is_controller=is_controller,
     )

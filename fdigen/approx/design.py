@@ -4,35 +4,36 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cache, cached_property
 
 import numpy as np
 
 from fdigen.approx.fit import power
 from fdigen.approx.fit.choice import LEFTMOST_POLE, whole_fit
-from fdigen.approx.fit.sound import LOWEST_TOP, Sum
+from fdigen.approx.fit.continuation import LOWEST_EDGE, Sum
 from fdigen.approx.methods import METHODS, whole_part
+from fdigen.approx.out_of_band import NEGLIGIBLE, faults, negligible_dip
 from fdigen.approx.sampling import gain_per_pole
 from fdigen.approx.search import MET, smallest_meeting
-from fdigen.approx.soundness import NEGLIGIBLE, faults, negligible_dip
 from fdigen.approx.spec import (
     DEFAULT_N,
     DEFAULT_TOLERANCE,
     Deviation,
-    Shape,
+    Needs,
     Spec,
     checked_frequencies,
     deviation,
 )
 from fdigen.approx.substitution import exact_model, substituted
-from fdigen.base import charts, progress
+from fdigen.base import charts, progress, units
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
 from fdigen.base.results import Plot
 from fdigen.rational.bilinear import speed_at, warped
-from fdigen.rational.model import Model
+from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import require_stable
-from fdigen.system.expression import System
+from fdigen.system.expression import System, exact_order, s
 
 _PLAIN_ROLL_OFF = -0.5  # as a value of z; the bilinear transform's own -1 would ring for ever
 # The most poles to a fractional power that a search tries with a formula. In a larger system each
@@ -85,7 +86,7 @@ class Design(Model):
     error: Deviation
     dt: float | None
     way_out: str
-    """If the model is not sound, how to get one that is."""
+    """If the model has a fault outside its band, how to get one that has none."""
     _notes: tuple[str, ...]
     _inherited: tuple[str, ...] = ()
 
@@ -113,34 +114,34 @@ class Design(Model):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the model does wrong outside its band, and the way to one that does not."""
-        found = list(self._inherited)
+        warnings = list(self._inherited)
         if self._faults:
             is_formula = self.spec.method != "minimax"
-            way_out = "For a sound model, use `method` minimax." if is_formula else self.way_out
-            found.append(" ".join([*self._faults.values(), way_out]).strip())
-        if 0 < self._lowered_top < 0.999 * LOWEST_TOP:
-            found.append(
-                f"{self._lowered()} That is under {LOWEST_TOP:g}/dt, because a derivative that "
+            way_out = "To avoid that, use `method` minimax." if is_formula else self.way_out
+            warnings.append(" ".join([*self._faults.values(), way_out]).strip())
+        if 0 < self._lowered_edge < 0.999 * LOWEST_EDGE:
+            warnings.append(
+                f"{self._lowered()} That is under {LOWEST_EDGE:g}/dt, because a derivative that "
                 "does not reverse lags by half a sample. For a wider band, shorten `dt` or loosen "
                 "`tol_deg`."
             )
-        return tuple(found)
+        return tuple(warnings)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was decided for the user, such as the top of the band."""
-        found = [self._lowered()] if self._lowered_top >= 0.999 * LOWEST_TOP else []
+        notes = [self._lowered()] if self._lowered_edge >= 0.999 * LOWEST_EDGE else []
         if (
             self.dt
             and not self.reverses
             and (dip := negligible_dip(self, self.system, self.spec.band, self.dt))
         ):
-            found.append(
+            notes.append(
                 f"After its kick, the step response dips past zero to {dip:.3g}, which is under "
                 f"{NEGLIGIBLE:g} of the kick. If the output is clipped, that dip will show: "
                 "lower the top of `band` to avoid it."
             )
-        return (*found, *self._notes)
+        return (*notes, *self._notes)
 
     def frequencies(self) -> Reals:
         """Enough points in the band, in rad/s, to find the largest error."""
@@ -152,18 +153,18 @@ class Design(Model):
 
     @cached_property
     def _faults(self) -> dict[str, str]:
-        return faults(self, self.system, self.spec.band, self.dt, self.spec.default_top)
+        return faults(self, self.system, self.spec.band, self.dt, self.spec.default_edge)
 
     @property
-    def _lowered_top(self) -> float:
+    def _lowered_edge(self) -> float:
         """In radians a sample; 0 unless the design lowered it."""
-        top = self.spec.band[1]
-        return top * self.dt if self.dt and top < self.spec.default_top else 0.0
+        edge = self.spec.band[1]
+        return edge * self.dt if self.dt and edge < self.spec.default_edge else 0.0
 
     def _lowered(self) -> str:
         return (
             f"As sampled, the band ends at {self.spec.band[1]:g} rad/s, or "
-            f"{self._lowered_top:.2g}/dt. Models of this size that hold the tolerance any higher "
+            f"{self._lowered_edge:.2g}/dt. Models of this size that hold the tolerance any higher "
             "reverse after a step, or have too much gain above the band."
         )
 
@@ -185,19 +186,20 @@ class Design(Model):
 def approximate(
     system: System,
     spec: Spec,
-    shape: Shape = Shape(),  # noqa: B008
+    needs: Needs = Needs(),  # noqa: B008
     sums: Sequence[Sum] = (),
 ) -> Design:
     """The model for `spec.n`, or the smallest that meets the tolerance.
 
-    A sampled minimax model is sound if one can be; with `sums`, as a term of each of those.
+    A sampled minimax model keeps the limits outside its band if one can; with `sums`, as a term
+    of each of those.
     Raises InputError if the system is unstable or the tolerance cannot be met.
     """
     check_system(system, spec)
     with progress.task("designing"):
-        design = _designed(system, spec, shape, sums)
+        design = _designed(system, spec, needs, sums)
     tolerance = design.spec.tolerance
-    if tolerance and design.error.share_of(tolerance) > 1:
+    if tolerance and design.error.fraction_of(tolerance) > 1:
         raise InputError(_out_of_reach(design, tolerance))
     if np.any(design.poles.real[design.poles != 0] >= 0):
         raise InputError(
@@ -205,6 +207,21 @@ def approximate(
             "use `method` minimax, which keeps every pole stable"
         )
     return design
+
+
+def complementary_pair(alpha: float, spec: Spec) -> tuple[Design, Design]:
+    """Models of s^-alpha and s^-(1 - alpha) whose product is exactly 1/s.
+
+    The lower order (at 0.5, the first) is designed as usual. The other is 1/s over it, so the two
+    errors are equal and opposite.
+    """
+    order = exact_order(units.number(alpha, what="the order"))
+    if not 0 < order < 1:
+        raise InputError(f"a complementary pair needs an order between 0 and 1, not {alpha}")
+    lower = min(order, 1 - order)
+    plain = approximate(s**-lower, replace(spec, exact_integrator=False))
+    rest = Design(power_of_s(-1) / plain, s ** (lower - 1), plain.spec, plain.n, None)
+    return (plain, rest) if order <= Fraction(1, 2) else (rest, plain)
 
 
 def check_system(system: System, spec: Spec) -> None:
@@ -217,16 +234,16 @@ def check_system(system: System, spec: Spec) -> None:
     require_stable(system)
 
 
-def _designed(system: System, spec: Spec, shape: Shape, sums: Sequence[Sum]) -> Design:
+def _designed(system: System, spec: Spec, needs: Needs, sums: Sequence[Sum]) -> Design:
     if system.is_rational:
-        return _rational(system, spec, shape, sums)
+        return _rational(system, spec, needs, sums)
     method, term = METHODS[spec.method], system.monomial
     if spec.method != "minimax":
         # A formula's error levels off, and need not fall steadily, so every n is tried.
         most = (_MOST_FORMULA_POLES if term else _MOST_IN_A_SYSTEM) // (spec.k * method.poles_per_n)
-        return _by_substitution(system, spec, shape, min(method.largest_n, max(most, 1)), None)
-    if term is None or shape.dt or (shape.roll_off and whole_part(term.order) > 0):
-        return _by_whole_fit(system, spec, spec, shape, sums)
+        return _by_substitution(system, spec, needs, min(method.largest_n, max(most, 1)), None)
+    if term is None or needs.dt or (needs.roll_off and whole_part(term.order) > 0):
+        return _by_whole_fit(system, spec, spec, needs, sums)
     alpha = float(abs(term.order - whole_part(term.order, spec.keeps_integrator(system))))
     largest = power.largest_n(alpha, spec.band)
     if spec.n and spec.n > largest:
@@ -236,41 +253,41 @@ def _designed(system: System, spec: Spec, shape: Shape, sums: Sequence[Sum]) -> 
         )
     nepers = (spec.tolerance or DEFAULT_TOLERANCE).nepers_and_radians.min()
     return _by_substitution(
-        system, spec, shape, largest, power.predicted_n(alpha, nepers, spec.band)
+        system, spec, needs, largest, power.predicted_n(alpha, nepers, spec.band)
     )
 
 
-def _rational(system: System, spec: Spec, shape: Shape, sums: Sequence[Sum]) -> Design:
-    """Exact, unless sampling or a roll-off would take it out of tolerance or make it unsound."""
+def _rational(system: System, spec: Spec, needs: Needs, sums: Sequence[Sum]) -> Design:
+    """Exact, unless sampling or a roll-off would take it out of tolerance or give it a fault."""
     exact = exact_model(system)
-    plain = Design(_rolled_off(exact, shape), system, spec, 0, shape.dt)
-    if spec.method != "minimax" or not (shape.dt or plain.order > exact.order):
+    plain = Design(_rolled_off(exact, needs), system, spec, 0, needs.dt)
+    if spec.method != "minimax" or not (needs.dt or plain.order > exact.order):
         return plain
-    fastest = speed_at(LEFTMOST_POLE, shape.dt) if shape.dt else math.inf
+    fastest = speed_at(LEFTMOST_POLE, needs.dt) if needs.dt else math.inf
     if np.all(np.abs(plain.poles) <= fastest):
-        meets = not spec.tolerance or plain.error.share_of(spec.tolerance) <= MET
-        if meets and not faults(plain, system, spec.band, shape.dt, 0.0, spec.lead_gain):
+        meets = not spec.tolerance or plain.error.fraction_of(spec.tolerance) <= MET
+        if meets and not faults(plain, system, spec.band, needs.dt, 0.0, spec.lead_gain):
             return plain
         if spec.tolerance_is_default and not plain.poles.any():
             # Integrators and PI controllers are expected to be the trapezoid rule itself.
-            return Design(plain, system, replace(spec, tolerance=None), 0, shape.dt)
+            return Design(plain, system, replace(spec, tolerance=None), 0, needs.dt)
     wanted = replace(spec, n=None, tolerance=spec.tolerance or DEFAULT_TOLERANCE)
-    return _by_whole_fit(system, spec, wanted, shape, sums)
+    return _by_whole_fit(system, spec, wanted, needs, sums)
 
 
-def _rolled_off(model: Model, shape: Shape) -> Model:
-    corner = speed_at(_PLAIN_ROLL_OFF, shape.dt) if shape.dt else shape.roll_off
+def _rolled_off(model: Model, needs: Needs) -> Model:
+    corner = speed_at(_PLAIN_ROLL_OFF, needs.dt) if needs.dt else needs.roll_off
     excess = len(model.zeros) - len(model.poles)
     return model * Model([], [-corner], corner) ** excess if corner and excess > 0 else model
 
 
 def _by_substitution(
-    system: System, spec: Spec, shape: Shape, largest: int, guess: int | None
+    system: System, spec: Spec, needs: Needs, largest: int, guess: int | None
 ) -> Design:
     @cache
     def design(n: int) -> Design:
         model = substituted(system, n, spec, spec.keeps_integrator(system))
-        return Design(_rolled_off(model, shape), system, spec, n, shape.dt)
+        return Design(_rolled_off(model, needs), system, spec, n, needs.dt)
 
     tolerance = spec.tolerance
     if spec.n or not tolerance:
@@ -278,16 +295,16 @@ def _by_substitution(
     spec.require_free_n()
     span, rate = range(1, largest + 1), gain_per_pole(spec.band)
     return design(
-        smallest_meeting(lambda n: design(n).error.share_of(tolerance), span, guess, rate)
+        smallest_meeting(lambda n: design(n).error.fraction_of(tolerance), span, guess, rate)
     )
 
 
 def _by_whole_fit(
-    system: System, spec: Spec, aim: Spec, shape: Shape, sums: Sequence[Sum]
+    system: System, spec: Spec, aim: Spec, needs: Needs, sums: Sequence[Sum]
 ) -> Design:
-    found = whole_fit(system, aim, shape, sums)
-    used = replace(spec, band=found.band)
-    return Design(found.model, system, used, found.n, shape.dt, found.way_out)
+    choice = whole_fit(system, aim, needs, sums)
+    used = replace(spec, band=choice.band)
+    return Design(choice.model, system, used, choice.n, needs.dt, choice.way_out)
 
 
 def _out_of_reach(design: Design, tolerance: Deviation) -> str:

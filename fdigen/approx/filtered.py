@@ -21,16 +21,16 @@ from fdigen.rational.bilinear import warped
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.expression import System, Term, total
 
-# Radians a sample, for the top of the band. At the first, warping moves a slope of 40 dB a decade
+# Radians a sample, for the band edge. At the first, warping moves a slope of 40 dB a decade
 # by 0.06 dB. The second is for a steeper flank, beside a pair of complex zeros.
-_TOPS = (0.2, 0.1)
+_EDGES = (0.2, 0.1)
 _MOST_POLES = 10  # for a fractional power; a loop's band needs half as many
 _POINTS = 120
-_ABOVE_BAND = 4.0  # times the tolerance: what the fit aims for from the band's top on
+_ABOVE_BAND = 4.0  # times the tolerance: what the fit aims for from the band edge on
 _PAST_FILTER = 3.0  # times the filter's corner: the gain has fallen to a ninth there
-_WARP_TOP = 6.0  # over dt: the prototype's frequency for 80% of the Nyquist frequency
+_HIGHEST_WARPED = 6.0  # over dt: the prototype's frequency for 80% of the Nyquist frequency
 _MATTERS = 0.03  # of the sum: poles start where a term is at least this large
-_FIT_SHARE = 0.97  # of the tolerance, which leaves room for the peaks between the points
+_FIT_FRACTION = 0.97  # of the tolerance, which leaves room for the peaks between the points
 
 
 @dataclass(frozen=True)
@@ -72,19 +72,19 @@ class FilteredModel:
 
 @lru_cache(maxsize=4)
 def filtered_model(system: System, spec: Spec, dt: float) -> FilteredModel | None:
-    """None unless it is a filtered sum, and this model of it meets the tolerance and is sound."""
+    """None unless it is a filtered sum, and this model of it meets the tolerance with no fault."""
     parts = FilteredSum.of(system)
     is_usual = spec.method == "minimax" and not spec.n and spec.band_is_default
     if not (parts and is_usual and spec.tolerance and spec.exact_integrator):
         return None
     lowpass = exact_model(1 / parts.lag)
-    for top in dict.fromkeys(min(spec.band[1], top / dt) for top in _TOPS):
-        used = replace(spec, band=(spec.band[0], top), default_top=top)
+    for edge in dict.fromkeys(min(spec.band[1], edge / dt) for edge in _EDGES):
+        used = replace(spec, band=(spec.band[0], edge), default_edge=edge)
         powers = _PowerFit(parts, used.band, spec.tolerance, dt).models()
         summed = sum((p.gain * m for p, m in zip(parts.powers, powers, strict=True)), _ZERO)
         n = tuple(int(np.count_nonzero(model.poles)) for model in powers)
         whole = Design(summed * lowpass, system, used, sum(n), dt)
-        if whole.error.share_of(spec.tolerance) <= MET:
+        if whole.error.fraction_of(spec.tolerance) <= MET:
             units = tuple(model * lowpass for model in powers)
             return None if whole.warnings else FilteredModel(whole, units, n)
     return None
@@ -106,7 +106,7 @@ class _PowerFit:
     ) -> None:
         self._powers, self._tolerance = parts.powers, tolerance.nepers_and_radians
         corner = math.sqrt(parts.lag.terms[0].gain / parts.lag.terms[2].gain)
-        last = max(min(_PAST_FILTER * corner, _WARP_TOP / dt), 2 * band[1])
+        last = max(min(_PAST_FILTER * corner, _HIGHEST_WARPED / dt), 2 * band[1])
         inside = np.geomspace(*band, _POINTS)
         above = np.geomspace(band[1], last, _POINTS // 4)[1:]
         self._s: Complexes = np.multiply(1j, np.append(warped(inside, dt), above))
@@ -141,11 +141,11 @@ class _PowerFit:
             low, high = self._bounds(n)
             for residuals in (self._errors, cubed):
                 x = least_squares(residuals, x, bounds=(low, high), ftol=1e-3, max_nfev=40).x
-                shares = np.abs(self._errors(x))
+                errors = np.abs(self._errors(x))
                 # No sharing out of the errors brings the largest below their RMS.
-                if np.sqrt(np.mean(shares**2)) > 1:
+                if np.sqrt(np.mean(errors**2)) > 1:
                     break
-            if shares.max() <= _FIT_SHARE:
+            if errors.max() <= _FIT_FRACTION:
                 break
         return x.reshape(len(self._fitted), -1)
 
@@ -172,7 +172,7 @@ class _PowerFit:
         return row
 
     def _errors(self, x: Reals) -> Reals:
-        """In magnitude and then in phase, as shares of the tolerance."""
+        """In magnitude and then in phase, as fractions of the tolerance."""
         rows = x.reshape(len(self._fitted), -1)
         summed = self._rest + np.zeros_like(self._s)
         for power, row in zip(self._fitted, rows, strict=True):

@@ -11,8 +11,8 @@ import numpy as np
 
 from fdigen.approx.design import Design, approximate
 from fdigen.approx.filtered import FilteredModel, FilteredSum, filtered_model
-from fdigen.approx.spec import Shape, Spec
-from fdigen.approx.terms import GainTerm, Terms, approximate_terms, named_units
+from fdigen.approx.spec import Needs, Spec
+from fdigen.approx.terms import GainTerm, SumOfTerms, approximate_terms, named_units
 from fdigen.base.errors import InputError
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.expression import System, Term
@@ -21,27 +21,27 @@ from fdigen.system.expression import System, Term
 _STRAY_GAIN = 0.05
 
 
-def sampled_model(system: System, spec: Spec, dt: float, apart: bool = False) -> Terms:
+def sampled_model(system: System, spec: Spec, dt: float, apart: bool = False) -> SumOfTerms:
     """The prototype of the whole and, with `apart`, those of its terms."""
     if not spec.is_tuned:
         if apart:
-            return approximate_terms(system, spec, Shape(dt=dt))
-        return approximate(system, spec, Shape(dt=dt)), []
+            return approximate_terms(system, spec, Needs(dt=dt))
+        return approximate(system, spec, Needs(dt=dt)), []
     whole, terms = _tuned(system, spec, dt, apart)
     return whole, terms if apart else []
 
 
-def _tuned(system: System, spec: Spec, dt: float, apart: bool) -> Terms:
-    shape, parts = Shape(dt=dt), FilteredSum.of(system)
+def _tuned(system: System, spec: Spec, dt: float, apart: bool) -> SumOfTerms:
+    needs, parts = Needs(dt=dt), FilteredSum.of(system)
     if parts and (model := filtered_model(system, spec, dt)):
         return model.whole, _filtered_terms(parts, model) if apart else []
     if parts:
         return sampled_model(parts.as_sum, replace(spec, is_tuned=False), dt, apart)
-    whole = approximate(system, spec, shape)
+    whole = approximate(system, spec, needs)
     if terms := _divided(whole):
         return whole, terms
     try:
-        return approximate_terms(system, spec, shape)
+        return approximate_terms(system, spec, needs)
     except InputError:
         if apart:
             raise

@@ -38,8 +38,8 @@ def clustered(band: Band, count: int) -> Reals:
     position = np.linspace(-1, 1, count)
     half = elliptic_length(band) / 2
     inward = np.log(np.cosh((1 - np.abs(position)) * half)) / math.log(math.cosh(half))
-    share = np.where(position < 0, inward / 2, 1 - inward / 2)
-    return band[0] * (band[1] / band[0]) ** share
+    fraction = np.where(position < 0, inward / 2, 1 - inward / 2)
+    return band[0] * (band[1] / band[0]) ** fraction
 
 
 def frequencies(response: Callable[[Reals], Complexes], band: Band, count: int) -> Reals:

@@ -40,10 +40,10 @@ class Deviation:
     def times(self, factor: float) -> "Deviation":
         return Deviation(self.db * factor, self.degrees * factor)
 
-    def share_of(self, allowed: "Deviation") -> float:
-        """The part of the tolerance that is used up: at most 1 if it is met."""
-        share = float(np.max([self.db / allowed.db, self.degrees / allowed.degrees]))
-        return math.inf if math.isnan(share) else share
+    def fraction_of(self, allowed: "Deviation") -> float:
+        """The fraction of the tolerance that is used up: at most 1 if it is met."""
+        fraction = float(np.max([self.db / allowed.db, self.degrees / allowed.degrees]))
+        return math.inf if math.isnan(fraction) else fraction
 
     def checks(self, name: str, allowed: "Deviation | None", advice: str = "") -> list[Check]:
         """A magnitude and a phase check; for information where nothing binds."""
@@ -67,7 +67,7 @@ class Deviation:
 DEFAULT_TOLERANCE = Deviation(0.1, 1.0)
 DEFAULT_N = 10  # as in the paper's examples
 LEAD_GAIN = 2.0
-"""How many times the exact gain a sound lead may have above the band."""
+"""How many times the exact gain a lead may have above the band."""
 
 
 def log_error(response: Complexes, exact: Complexes) -> Complexes:
@@ -107,8 +107,8 @@ class Spec:
     tolerance_is_default: bool = False
     exact_integrator: bool | None = None
     """Whether orders between -0.5 and 0 keep an exact 1/s. None: only inside a larger system."""
-    default_top: float = 0.0
-    """The top of a band that was not stated, else 0. A sampled design may end below it."""
+    default_edge: float = 0.0
+    """The upper edge of a band that was not stated, else 0. A sampled design may end below it."""
     is_controller: bool = False
     """Its output drives something, through limits or into a plant."""
     lead_gain: float = LEAD_GAIN
@@ -118,7 +118,7 @@ class Spec:
 
     @property
     def band_is_default(self) -> bool:
-        return bool(self.default_top)
+        return bool(self.default_edge)
 
     def keeps_integrator(self, system: System) -> bool:
         return system.monomial is None if self.exact_integrator is None else self.exact_integrator
@@ -134,7 +134,7 @@ class Spec:
 
 
 @dataclass(frozen=True)
-class Shape:
+class Needs:
     """What a back end needs of the model, beyond accuracy."""
 
     dt: float | None = None

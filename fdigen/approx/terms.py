@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdigen.approx.design import Design, approximate
-from fdigen.approx.fit.sound import Sum
+from fdigen.approx.fit.continuation import Sum
+from fdigen.approx.out_of_band import dc_gain
 from fdigen.approx.search import MET, tightened
-from fdigen.approx.soundness import dc_gain
-from fdigen.approx.spec import Shape, Spec
+from fdigen.approx.spec import Needs, Spec
 from fdigen.base.errors import InputError
 from fdigen.rational.model import Model
 from fdigen.system.analysis import LOW, end_order
@@ -31,11 +31,11 @@ class GainTerm:
     """Of the term with a gain of 1."""
 
 
-Terms = tuple[Design, list[GainTerm]]
+SumOfTerms = tuple[Design, list[GainTerm]]
 """The sum, and its terms."""
 
 
-def approximate_terms(system: System, spec: Spec, shape: Shape) -> Terms:
+def approximate_terms(system: System, spec: Spec, needs: Needs) -> SumOfTerms:
     """Each term is made more exact until the sum meets the tolerance."""
     if not 0 < len(system.terms) <= MOST_TERMS:
         raise InputError(
@@ -43,25 +43,25 @@ def approximate_terms(system: System, spec: Spec, shape: Shape) -> Terms:
         )
     if spec.exact_integrator is None:
         spec = replace(spec, exact_integrator=True)
-    if system.is_rational and approximate(system, spec, shape).spec.tolerance is None:
+    if system.is_rational and approximate(system, spec, needs).spec.tolerance is None:
         spec = replace(spec, tolerance=None)
 
-    shape = replace(shape, blocks_dc=dc_gain(system) is not None)
-    first = _designed(system, spec, spec, shape)
+    needs = replace(needs, blocks_dc=dc_gain(system) is not None)
+    first = _designed(system, spec, spec, needs)
 
-    def build(each: Spec) -> Terms:
+    def build(each: Spec) -> SumOfTerms:
         # A tighter tolerance reaches no higher.
-        return _designed(system, spec, replace(each, band=first[0].spec.band), shape)
+        return _designed(system, spec, replace(each, band=first[0].spec.band), needs)
 
-    def share(found: Terms) -> float:
-        return found[0].error.share_of(spec.tolerance) if spec.tolerance else 0.0
+    def used(terms: SumOfTerms) -> float:
+        return terms[0].error.fraction_of(spec.tolerance) if spec.tolerance else 0.0
 
-    best = min(tightened(first, spec, build, share), key=share)
-    if share(best) > MET:
+    best = min(tightened(first, spec, build, used), key=used)
+    if used(best) > MET:
+        way_out = "leave out `n`, or loosen" if spec.n else "loosen"
         raise InputError(
             f"with the terms kept apart, as {_SEPARATE} need, their sum is off by "
-            f"{best[0].error}, not {spec.tolerance}; {'leave out `n`, or ' * bool(spec.n)}"
-            "loosen `tol_db` and `tol_deg`"
+            f"{best[0].error}, not {spec.tolerance}; {way_out} `tol_db` and `tol_deg`"
         )
     return best
 
@@ -73,22 +73,22 @@ def named_units(system: System) -> dict[str, tuple[System, float]]:
     return dict(zip(_names([_letter(unit) for unit, _ in units]), units, strict=True))
 
 
-def _designed(system: System, spec: Spec, each: Spec, shape: Shape) -> Terms:
-    """The leading term comes last, because it is the one that decides if the sum is sound."""
+def _designed(system: System, spec: Spec, each: Spec, needs: Needs) -> SumOfTerms:
+    """The leading term comes last, because it decides whether the sum has a fault."""
     named = named_units(system)
-    lead = _leading(named, shape.dt)
+    lead = _leading(named, needs.dt)
 
-    def plain(top: float) -> list[GainTerm]:
-        own = replace(each, band=(each.band[0], top))
+    def plain(edge: float) -> list[GainTerm]:
+        own = replace(each, band=(each.band[0], edge))
         return [
-            GainTerm(name, gain, approximate(unit, own, shape))
+            GainTerm(name, gain, approximate(unit, own, needs))
             for name, (unit, gain) in named.items()
             if name != lead
         ]
 
-    def summed(terms: list[GainTerm]) -> Terms:
+    def summed(terms: list[GainTerm]) -> SumOfTerms:
         terms = sorted(terms, key=lambda term: list(named).index(term.name))
-        used = replace(spec, band=(spec.band[0], _top(terms, spec)))
+        used = replace(spec, band=(spec.band[0], _lowest_edge(terms, spec)))
         n = sum(term.design.n for term in terms)
         way_out = max((term.design.way_out for term in terms), key=len)
         notes = tuple(
@@ -97,18 +97,18 @@ def _designed(system: System, spec: Spec, each: Spec, shape: Shape) -> Terms:
             for term in terms
             if term.design.reverses and not way_out and spec.method == "minimax"
         )
-        return Design(_sum(terms), system, used, n, shape.dt, way_out, notes), terms
+        return Design(_sum(terms), system, used, n, needs.dt, way_out, notes), terms
 
     others = plain(each.band[1])
     if lead is None:
         return summed(others)
     unit, gain = named[lead]
-    own = replace(each, band=(each.band[0], _top(others, spec)))
+    own = replace(each, band=(each.band[0], _lowest_edge(others, spec)))
     in_sum = Sum(system / gain, _sum(others) / gain)
-    # A term that is sound alone keeps the sign of the sum at any positive gains.
-    design = approximate(unit, own, shape, [in_sum, Sum(unit, Model([], [], 0))])
+    # A term that keeps its sign alone keeps the sign of the sum at any positive gains.
+    design = approximate(unit, own, needs, [in_sum, Sum(unit, Model([], [], 0))])
     if design.way_out or design.warnings:
-        design = approximate(unit, own, shape, [in_sum])
+        design = approximate(unit, own, needs, [in_sum])
     term = GainTerm(lead, gain, design)
     if design.spec.band[1] < own.band[1]:
         # On the lower band the other terms may need fewer poles.
@@ -132,7 +132,7 @@ def _sum(terms: Sequence[GainTerm]) -> Model:
     return sum((term.design * term.gain for term in terms), Model([], [], 0))
 
 
-def _top(terms: Sequence[GainTerm], spec: Spec) -> float:
+def _lowest_edge(terms: Sequence[GainTerm], spec: Spec) -> float:
     return min((term.design.spec.band[1] for term in terms), default=spec.band[1])
 
 

@@ -13,8 +13,8 @@ from operator import add, mul
 import numpy as np
 
 from fdigen.approx.design import Design
+from fdigen.approx.out_of_band import dc_gain, out_of_band_limits
 from fdigen.approx.search import MET
-from fdigen.approx.soundness import dc_gain, soundness
 from fdigen.approx.spec import Deviation, log_error
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.digital.arithmetic import products
@@ -110,13 +110,13 @@ class _Goal:
         shares = self.residual(old.at_angles(self.angles), old)(new.at_angles(self.angles))
         if not np.abs(shares[np.tile(self.is_binding, 2)]).max() <= 1:
             return False
-        rules = soundness(design.system, rounded.dt, rounded.band)
+        rules = out_of_band_limits(design.system, rounded.dt, rounded.band)
         before, after = (
             rules.excess_gain(np.abs(model.at_angles(rules.omega * rounded.dt)))
             for model in (old, new)
         )
         tolerance = design.spec.tolerance
-        share = sampled_error(rounded, design).share_of(tolerance) if tolerance else 0.0
+        share = sampled_error(rounded, design).fraction_of(tolerance) if tolerance else 0.0
         return share <= MET and (after <= 1 or before > 1)
 
 

@@ -5,9 +5,8 @@ import pytest
 
 from fdigen import InputError, parse, s
 from fdigen.approx.compare import compare_methods, comparison_section
-from fdigen.approx.design import approximate
+from fdigen.approx.design import approximate, complementary_pair
 from fdigen.approx.methods import METHODS
-from fdigen.approx.pair import complementary_pair
 from fdigen.approx.search import smallest_meeting
 from fdigen.approx.spec import DEFAULT_TOLERANCE, Deviation, Spec
 
@@ -35,7 +34,7 @@ def test_without_n_the_smallest_that_meets_the_tolerance_is_chosen(method, order
             )
         except InputError:
             return False
-        return Deviation.between(response, (1j * OMEGA) ** order).share_of(tolerance) <= 1
+        return Deviation.between(response, (1j * OMEGA) ** order).fraction_of(tolerance) <= 1
 
     chosen = approximate(s**order, Spec(BAND, method, tolerance=tolerance)).n
     assert [meets(n) for n in range(1, chosen + 1)] == [False] * (chosen - 1) + [True]

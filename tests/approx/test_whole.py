@@ -9,10 +9,10 @@ from scipy import signal
 import fdigen
 from fdigen import InputError, parse
 from fdigen.approx.design import approximate
-from fdigen.approx.spec import DEFAULT_TOLERANCE, Deviation, Shape, Spec
+from fdigen.approx.spec import DEFAULT_TOLERANCE, Deviation, Needs, Spec
 
 BAND, DT = (1e-3, 1e3), 1e-3
-SAMPLED = Shape(dt=DT)
+SAMPLED = Needs(dt=DT)
 
 
 def plant(s):
@@ -65,7 +65,7 @@ def measured(design, function):
 
 def assert_accurate_and_stable(design, function):
     error = measured(design, function)
-    assert error.share_of(DEFAULT_TOLERANCE) <= 1
+    assert error.fraction_of(DEFAULT_TOLERANCE) <= 1
     assert error.db <= 1.002 * design.error.db + 1e-9
     assert error.degrees <= 1.002 * design.error.degrees + 1e-9
     assert np.all((design.poles.real < 0) | (design.poles == 0))
@@ -75,13 +75,13 @@ def assert_accurate_and_stable(design, function):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", [Shape(), SAMPLED], ids=["continuous", "sampled"])
+@pytest.mark.parametrize("needs", [Needs(), SAMPLED], ids=["continuous", "sampled"])
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_the_tolerance_binds_the_whole_system_with_few_poles(name, shape):
+def test_the_tolerance_binds_the_whole_system_with_few_poles(name, needs):
     function, band, most_poles = SYSTEMS[name]
-    design = approximate(function(fdigen.s), Spec(band, tolerance=DEFAULT_TOLERANCE), shape)
+    design = approximate(function(fdigen.s), Spec(band, tolerance=DEFAULT_TOLERANCE), needs)
     assert_accurate_and_stable(design, function)
-    assert design.order <= most_poles + (shape is SAMPLED and name in ONE_MORE_AS_SAMPLED)
+    assert design.order <= most_poles + (needs is SAMPLED and name in ONE_MORE_AS_SAMPLED)
 
 
 gains = st.integers(-20, 20).map(lambda i: 10 ** (i / 10))
@@ -90,10 +90,10 @@ orders = st.integers(5, 130).map(lambda i: i / 100)
 
 @pytest.mark.slow
 @settings(max_examples=25)
-@given(gains, orders, gains, orders, st.integers(1, 7), st.sampled_from([Shape(), SAMPLED]))
-def test_any_pid_controller_meets_the_tolerance_and_integrates(ki, lam, kd, mu, decades, shape):
+@given(gains, orders, gains, orders, st.integers(1, 7), st.sampled_from([Needs(), SAMPLED]))
+def test_any_pid_controller_meets_the_tolerance_and_integrates(ki, lam, kd, mu, decades, needs):
     spec = Spec((10.0 ** (3 - decades), 1e3), tolerance=DEFAULT_TOLERANCE)
-    design = approximate(fdigen.fopid(1, ki, lam, kd, mu), spec, shape)
+    design = approximate(fdigen.fopid(1, ki, lam, kd, mu), spec, needs)
     assert_accurate_and_stable(design, lambda s: 1 + ki / s**lam + kd * s**mu)
     assert np.sum(design.poles == 0) == 1
 
@@ -104,14 +104,14 @@ def test_ten_poles_undo_the_warp_up_to_one_radian_a_sample(order):
     zeros, poles, gain = signal.bilinear_zpk(design.zeros, design.poles, design.gain, 1 / DT)
     omega = np.geomspace(*BAND, 20_000)
     _, response = signal.freqz_zpk(zeros, poles, gain, omega * DT)
-    assert Deviation.between(response, (1j * omega) ** order).share_of(Deviation(0.06, 0.4)) <= 1
+    assert Deviation.between(response, (1j * omega) ** order).fraction_of(Deviation(0.06, 0.4)) <= 1
     assert len(poles) == 10
     assert poles.real.min() > -0.9
 
 
 def test_the_papers_methods_keep_the_plain_bilinear_transform():
     spec = Spec(BAND, "wei2", 10, 2)
-    plain, sampled = (approximate(fdigen.s**-0.4, spec, shape) for shape in (Shape(), SAMPLED))
+    plain, sampled = (approximate(fdigen.s**-0.4, spec, needs) for needs in (Needs(), SAMPLED))
     assert (plain.poles.tolist(), plain.gain) == (sampled.poles.tolist(), sampled.gain)
 
 
@@ -168,8 +168,8 @@ def test_a_controller_has_true_integral_action_unless_told_otherwise(wanted, cou
 
 
 def test_a_roll_off_makes_a_model_proper_with_real_poles_below_it():
-    shape = Shape(roll_off=1e4, real_poles=True)
-    design = approximate(pid(fdigen.s), Spec(BAND, tolerance=DEFAULT_TOLERANCE), shape)
+    needs = Needs(roll_off=1e4, real_poles=True)
+    design = approximate(pid(fdigen.s), Spec(BAND, tolerance=DEFAULT_TOLERANCE), needs)
     assert_accurate_and_stable(design, pid)
     assert np.isrealobj(design.poles)
     assert len(design.zeros) <= design.order
@@ -184,17 +184,17 @@ def test_other_methods_model_a_system_part_by_part(name):
 
 
 @pytest.mark.parametrize(
-    ("text", "spec", "shape", "message"),
+    ("text", "spec", "needs", "message"),
     [
-        ("1/(s^2.1 + 1)", Spec(BAND), Shape(), "unstable: it has 2 poles"),
-        ("s^0.5/(s^2 + 1)", Spec(BAND), Shape(), "imaginary axis"),
-        ("s^0.5 - s^0.5", Spec(BAND), Shape(), "zero at every frequency"),
-        ("1e200 s^0.5", Spec(BAND), Shape(), "rescale"),
-        ("1 + s^0.5", Spec(BAND, n=101), Shape(), "limited to n=100"),
+        ("1/(s^2.1 + 1)", Spec(BAND), Needs(), "unstable: it has 2 poles"),
+        ("s^0.5/(s^2 + 1)", Spec(BAND), Needs(), "imaginary axis"),
+        ("s^0.5 - s^0.5", Spec(BAND), Needs(), "zero at every frequency"),
+        ("1e200 s^0.5", Spec(BAND), Needs(), "rescale"),
+        ("1 + s^0.5", Spec(BAND, n=101), Needs(), "limited to n=100"),
         ("s^0.5", Spec(BAND, n=61), SAMPLED, "limited to n=60"),
-        ("(1 + s^0.5)^20", Spec(BAND, "wei2", 30), Shape(), "limit of 400 poles"),
+        ("(1 + s^0.5)^20", Spec(BAND, "wei2", 30), Needs(), "limit of 400 poles"),
     ],
 )
-def test_refusals_name_the_cause(text, spec, shape, message):
+def test_refusals_name_the_cause(text, spec, needs, message):
     with pytest.raises(InputError, match=message):
-        approximate(parse(text), spec, shape)
+        approximate(parse(text), spec, needs)

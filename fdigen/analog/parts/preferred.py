@@ -18,10 +18,10 @@ from fdigen.analog.parts.eseries import Catalogue, catalogue
 from fdigen.analog.parts.variation import Variation
 from fdigen.analog.subcircuit import RealisedCircuit, Subcircuit
 from fdigen.approx.design import Design
-from fdigen.approx.fit.lawson import lawson
 from fdigen.approx.search import MET
 from fdigen.base import progress
 from fdigen.base.arrays import Complexes, Reals
+from fdigen.numerics.lawson import lawson
 from fdigen.options.netlist import NetlistOptions
 
 # For each round, the penalty on moving a value, in units of the present error. Strong ones

@@ -68,7 +68,7 @@ def opamp_stages(design: Design, options: NetlistOptions) -> Stages:
 
 def left_for_the_model(stages: Stages, factor: float) -> float:
     """The share of the tolerance that the op-amps leave, and a little less at each retry."""
-    used = stages.cost.share_of(stages.realisation.design.spec.tolerance or DEFAULT_TOLERANCE)
+    used = stages.cost.fraction_of(stages.realisation.design.spec.tolerance or DEFAULT_TOLERANCE)
     return 0.0 if used > _MOST else 0.97 * min(factor, 1 - used)
 
 
@@ -114,14 +114,14 @@ def _best_amplifier(design: Design, options: NetlistOptions) -> tuple[Amplifier,
                 if amplifier.peaking(beyond) > _MOST_PEAKING:
                     continue
                 cost = Deviation.between(amplifier.response(s), ideal)
-                if cost.share_of(allowed) <= _COMFORTABLE:
+                if cost.fraction_of(allowed) <= _COMFORTABLE:
                     return amplifier, cost
                 tried.append((amplifier, cost))
     if not tried:
         raise _too_slow(amplifier.opamp, "would ring, with too little phase margin")
-    least = min(cost.share_of(allowed) for _, cost in tried)
+    least = min(cost.fraction_of(allowed) for _, cost in tried)
     # A rarer op-amp has to gain a fifth.
-    amplifier, cost = next(pair for pair in tried if pair[1].share_of(allowed) <= 1.2 * least)
+    amplifier, cost = next(pair for pair in tried if pair[1].fraction_of(allowed) <= 1.2 * least)
     if least > 1 and not spec.tolerance and not options.given("opamp_gain", "opamp_gbw"):
         raise _too_slow(amplifier.opamp, f"would add an error of {cost}")
     return amplifier, cost

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from fdigen.approx.fit import power
-from fdigen.approx.fit.sound import LOWEST_TOP, SPARE_POLES, SoundFit, SoundSearch, Sum
+from fdigen.approx.fit.continuation import LOWEST_EDGE, SPARE_POLES, Continuation, SampledFit, Sum
 from fdigen.approx.fit.whole import WholeFit
 from fdigen.approx.sampling import Band, gain_per_pole
 from fdigen.approx.search import MET, smallest_meeting
@@ -17,7 +17,7 @@ from fdigen.approx.spec import (
     DEFAULT_TOLERANCE,
     LEAD_GAIN,
     Deviation,
-    Shape,
+    Needs,
     Spec,
     deviation,
 )
@@ -48,34 +48,34 @@ class Choice:
     """If the model is not sound, how to get one that is."""
 
 
-def whole_fit(system: System, spec: Spec, shape: Shape, sums: Sequence[Sum] = ()) -> Choice:
+def whole_fit(system: System, spec: Spec, needs: Needs, sums: Sequence[Sum] = ()) -> Choice:
     """The fit for `spec.n`, or the smallest within tolerance, or else the best that was found.
 
     `sums` are what has to be sound, if that is not just the system itself.
     """
-    largest = _LARGEST_SAMPLED_N if shape.dt else _LARGEST_N
+    largest = _LARGEST_SAMPLED_N if needs.dt else _LARGEST_N
     if spec.n and spec.n > largest:
-        kind = "for C" if shape.dt else "of a whole system"
+        kind = "for C" if needs.dt else "of a whole system"
         raise InputError(
             f"a minimax fit {kind} is limited to n={largest}; use `n` {largest} or less"
         )
-    if not shape.dt:
-        return _unconstrained(system, spec, shape, largest)
+    if not needs.dt:
+        return _unconstrained(system, spec, needs, largest)
     sums = sums or [Sum(system, Model([], [], 0))]
-    found = _sound_if_possible(system, spec, shape, shape.dt, sums)
-    is_narrow = found.band[1] < min(spec.band[1], 0.999 * LOWEST_TOP / shape.dt)
+    found = _sound_if_possible(system, spec, needs, needs.dt, sums)
+    is_narrow = found.band[1] < min(spec.band[1], 0.999 * LOWEST_EDGE / needs.dt)
     if spec.lead_gain < LEAD_GAIN and (found.way_out or is_narrow):
         higher = min(spec.lead_gain * math.sqrt(LEAD_GAIN), LEAD_GAIN)
-        return whole_fit(system, replace(spec, lead_gain=higher), shape, sums)
+        return whole_fit(system, replace(spec, lead_gain=higher), needs, sums)
     return found
 
 
 def _sound_if_possible(
-    system: System, spec: Spec, shape: Shape, dt: float, sums: Sequence[Sum]
+    system: System, spec: Spec, needs: Needs, dt: float, sums: Sequence[Sum]
 ) -> Choice:
     """The free fit if it is sound, or can be mended; else a search from a low band upwards."""
-    whole = WholeFit.of(system, spec, replace(shape, roll_off=speed_at(LEFTMOST_POLE, dt)))
-    search = SoundSearch(
+    whole = WholeFit.of(system, spec, replace(needs, roll_off=speed_at(LEFTMOST_POLE, dt)))
+    search = Continuation(
         whole, spec.tolerance or DEFAULT_TOLERANCE, spec.n or _LARGEST_SAMPLED_N, sums
     )
     near, far = system.response(np.array([1, 2]) / dt)
@@ -85,9 +85,9 @@ def _sound_if_possible(
     if fits:
         return _chosen(search, fits[-1])
 
-    free = _unconstrained(system, spec, shape, _LARGEST_SAMPLED_N)
+    free = _unconstrained(system, spec, needs, _LARGEST_SAMPLED_N)
     error, wrong = deviation(free.model, system, spec.band, dt), search.faults(free.model)
-    meets = not spec.tolerance or error.share_of(spec.tolerance) <= MET
+    meets = not spec.tolerance or error.fraction_of(spec.tolerance) <= MET
     if not spec.tolerance:
         search = replace(search, tolerance=_affordable(error, spec, "step" in wrong))
     if meets and not wrong:
@@ -126,43 +126,48 @@ def _mildest(whole: WholeFit, free: Choice, tolerance: Deviation, dt: float) -> 
 
     if peak(free) <= LEAD_GAIN * _PRICE_OF_A_POLE:
         return free
-    shape = replace(whole.shape, roll_off=speed_at(_GENTLER_POLES[-1], dt), real_poles=True)
+    needs = replace(whole.needs, roll_off=speed_at(_GENTLER_POLES[-1], dt), real_poles=True)
     counts = [free.n] if whole.spec.n else [free.n, free.n + 1]
-    others = [Choice(replace(whole, shape=shape).model(n), n, band) for n in counts]
-    meeting = [c for c in others if deviation(c.model, system, band, dt).share_of(tolerance) <= MET]
+    others = [Choice(replace(whole, needs=needs).model(n), n, band) for n in counts]
+    meeting = [
+        c for c in others if deviation(c.model, system, band, dt).fraction_of(tolerance) <= MET
+    ]
     return min([free, *meeting], key=peak)
 
 
-def _mended(search: SoundSearch, free: Choice, dt: float) -> SoundFit | None:
+def _mended(search: Continuation, free: Choice, dt: float) -> SampledFit | None:
     """A peak above the band can mostly be pressed down, which is quicker than a new search."""
     most_n = min(free.n + SPARE_POLES, search.largest_n)
     fits = [search.mended(free.model, free.n, most_n)]
-    if fits[0].share > MET or fits[0].n > free.n:
+    if fits[0].used > MET or fits[0].n > free.n:
         # Poles left of z = 0 make the peak, and a fit that starts with them may keep them.
-        gentle = replace(search.whole, shape=replace(search.whole.shape, roll_off=speed_at(0, dt)))
+        gentle = replace(search.whole, needs=replace(search.whole.needs, roll_off=speed_at(0, dt)))
         fits.append(search.mended(gentle.model(free.n), free.n, most_n))
-    return min((fit for fit in fits if fit.share <= MET), key=lambda fit: fit.n, default=None)
+    return min((fit for fit in fits if fit.used <= MET), key=lambda fit: fit.n, default=None)
 
 
-def _chosen(search: SoundSearch, fit: SoundFit) -> Choice:
+def _chosen(search: Continuation, fit: SampledFit) -> Choice:
     fit = search.finished(fit)
     return Choice(fit.model, fit.n, (search.whole.spec.band[0], fit.top))
 
 
-def _way_out(search: SoundSearch, fits: Sequence[SoundFit]) -> str:
+def _way_out(search: Continuation, fits: Sequence[SampledFit]) -> str:
     spec = search.whole.spec
     if spec.n:
         tolerance = spec.tolerance or DEFAULT_TOLERANCE
         whole = replace(search.whole, spec=replace(spec, n=None, tolerance=tolerance))
-        search = SoundSearch(whole, tolerance, _LARGEST_SAMPLED_N, search.sums)
+        search = Continuation(whole, tolerance, _LARGEST_SAMPLED_N, search.sums)
         fits = search.rising(0)
         if search.is_whole_band(fits) or (fits and spec.band_is_default):
-            return "For a sound model, leave out `n`."
+            return "To avoid that, leave out `n`."
         return f"Leave out `n`. {_way_out(search, fits)}"
     if not fits:
-        return f"No sound model was found within {search.tolerance}: loosen that, or shorten `dt`."
+        return (
+            f"No model without this fault was found within {search.tolerance}: "
+            "loosen that, or shorten `dt`."
+        )
     return (
-        f"A sound model meets {search.tolerance} up to {fits[-1].top:g} rad/s: "
+        f"A model without this fault meets {search.tolerance} up to {fits[-1].top:g} rad/s: "
         f"use `band` {spec.band[0]:g} {fits[-1].top:g}, or shorten `dt`."
     )
 
@@ -175,13 +180,13 @@ def _affordable(error: Deviation, spec: Spec, reverses: bool) -> Deviation:
     return Deviation(max(priced.db, least.db), max(priced.degrees, least.degrees))
 
 
-def _unconstrained(system: System, spec: Spec, shape: Shape, largest: int) -> Choice:
-    tolerance, dt = spec.tolerance, shape.dt
+def _unconstrained(system: System, spec: Spec, needs: Needs, largest: int) -> Choice:
+    tolerance, dt = spec.tolerance, needs.dt
     bounds = (tolerance or DEFAULT_TOLERANCE).nepers_and_radians
 
     @cache
     def model(n: int, leftmost: float = LEFTMOST_POLE, may_give_up: bool = True) -> Model:
-        limited = replace(shape, roll_off=speed_at(leftmost, dt)) if dt else shape
+        limited = replace(needs, roll_off=speed_at(leftmost, dt)) if dt else needs
         # No error larger than this can be shared out so that both parts meet the tolerance.
         hopeless = 1.1 * math.hypot(*bounds) if may_give_up else math.inf
         return WholeFit.of(system, spec, limited).model(n, hopeless)
@@ -191,7 +196,7 @@ def _unconstrained(system: System, spec: Spec, shape: Shape, largest: int) -> Ch
         return Choice(model(n, may_give_up=False), n, spec.band)
 
     def share(found: Model) -> float:
-        return deviation(found, system, spec.band, dt).share_of(tolerance)
+        return deviation(found, system, spec.band, dt).fraction_of(tolerance)
 
     term = system.monomial
     fraction = float(term.order % 1) if term else 0.0

@@ -1,4 +1,4 @@
-"""Soundness as conditions on a model's values at fixed points, which a fit can linearise.
+"""The limits outside the band, as conditions on a model's values that a fit can linearise.
 
 A step response is a contour integral of the transfer function, so it is linear in the values on
 that contour.
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.approx.soundness import EVERY_SAMPLE, NEGLIGIBLE, STAND_IN, Soundness
+from fdigen.approx.out_of_band import EVERY_SAMPLE, NEGLIGIBLE, STAND_IN, OutOfBandLimits
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.bilinear import warped
 from fdigen.rational.model import Model
@@ -18,49 +18,49 @@ from fdigen.rational.model import Model
 _DAMPING = 18.0  # moves the contours outwards, so that aliasing is exp(-18) of the response
 _CIRCLE_POINTS = 4 * EVERY_SAMPLE  # the damping then magnifies rounding by only exp(18/4)
 _EULER_TERMS = 10  # summed plainly, and as many more with binomial weights
-_DIP_RADIANS = 1.5  # of the band's top: about as long as the dip that cancels half a sample's lag
+_DIP_RADIANS = 1.5  # of the band edge: about as long as the dip that cancels half a sample's lag
 _SHORTEST_DIP = 6  # samples
-_SETTLED_AFTER = 10  # radians of the band's top; from then on the tolerance binds the step
+_SETTLED_AFTER = 10  # radians of the band edge; from then on the tolerance binds the step
 
 
 @dataclass(frozen=True)
-class Clearance:
-    """How far inside the limits of soundness a fit aims."""
+class Margins:
+    """How far inside the limits a fit aims."""
 
     floor: float
-    """The step response keeps at least this share of the exact one..."""
+    """The step response keeps at least this fraction of the exact one..."""
     slack: float = 1e-6
-    """...less this share of its peak."""
+    """...less this fraction of its peak."""
     gain: float = 0.97
-    """The share of the gain's ceiling that is used; the rest is for between the frequencies."""
+    """How much of the gain's ceiling is used; the rest is for between the frequencies."""
     ripple: float = 0.05
-    """The share by which a lead's step response may differ from the exact one once it settles."""
+    """How far, relatively, a lead's step response may be from the exact one once it settles."""
 
 
 class Conditions:
     """The conditions on `model * known + beside`, each as an excess that must not be positive."""
 
     def __init__(
-        self, rules: Soundness, dt: float, margins: Clearance, known: Model, beside: Model
+        self, limits: OutOfBandLimits, dt: float, margins: Margins, known: Model, beside: Model
     ) -> None:
-        top, last = rules.omega[0], rules.omega[-1] * (1 - 1e-4)
-        late = rules.samples * dt * top < _SETTLED_AFTER
-        chosen = np.arange(len(rules.samples))
+        edge, last = limits.omega[0], limits.omega[-1] * (1 - 1e-4)
+        late = limits.samples * dt * edge < _SETTLED_AFTER
+        chosen = np.arange(len(limits.samples))
         chosen = chosen[(chosen < EVERY_SAMPLE) | (late & (chosen % 2 == 0))]
-        contour, inversion = _inversion(rules.samples[chosen], dt)
-        rows, self._step_bounds = _keeping_signs(rules, chosen, margins)
-        if rules.is_lead and margins.ripple < math.inf:
-            more_rows, more_bounds = _settling(rules, chosen, top * dt, margins.ripple)
+        contour, inversion = _inversion(limits.samples[chosen], dt)
+        rows, self._step_bounds = _keeping_signs(limits, chosen, margins)
+        if limits.is_lead and margins.ripple < math.inf:
+            more_rows, more_bounds = _settling(limits, chosen, edge * dt, margins.ripple)
             rows = np.vstack([rows, more_rows])
             self._step_bounds = np.append(self._step_bounds, more_bounds)
         self._step_rows = rows @ inversion
 
-        omega = np.union1d(np.geomspace(top, last, 24), np.linspace(top, last, 32))
-        if rules.stands_in_to:
-            omega = np.union1d(omega, rules.stands_in_to)
-        exact = np.exp(np.interp(np.log(omega), np.log(rules.omega), np.log(rules.exact_gain)))
-        ceiling = np.interp(omega, rules.omega, rules.ceiling(rules.exact_gain[0]))
-        self._near = omega <= rules.stands_in_to
+        omega = np.union1d(np.geomspace(edge, last, 24), np.linspace(edge, last, 32))
+        if limits.stands_in_to:
+            omega = np.union1d(omega, limits.stands_in_to)
+        exact = np.exp(np.interp(np.log(omega), np.log(limits.omega), np.log(limits.exact_gain)))
+        ceiling = np.interp(omega, limits.omega, limits.ceiling(limits.exact_gain[0]))
+        self._near = omega <= limits.stands_in_to
         self._ceiling = np.where(self._near, np.minimum(ceiling, STAND_IN * exact), ceiling)
         self._ceiling *= margins.gain
         self._floor = exact[self._near] / STAND_IN / margins.gain
@@ -97,24 +97,26 @@ def _inversion(samples: np.ndarray, dt: float) -> tuple[Complexes, Complexes]:
     # Later the sampled response is the prototype's, which Euler's summation inverts.
     k = np.arange(2 * _EULER_TERMS + 1)
     binomial = [math.comb(_EULER_TERMS, j) / 2**_EULER_TERMS for j in range(_EULER_TERMS + 1)]
-    share = np.r_[0.5, np.ones(_EULER_TERMS - 1), np.cumsum(binomial[::-1])[::-1]]
+    weights = np.r_[0.5, np.ones(_EULER_TERMS - 1), np.cumsum(binomial[::-1])[::-1]]
     line = _DAMPING / 2 + 1j * np.pi * k
     times = (samples[EVERY_SAMPLE:] + 0.5) * dt
-    late = np.kron(np.eye(len(times)), math.exp(_DAMPING / 2) * share * (-1.0) ** k / line)
+    late = np.kron(np.eye(len(times)), math.exp(_DAMPING / 2) * weights * (-1.0) ** k / line)
     matrix = np.zeros((len(samples), len(z) + late.shape[1]), complex)
     matrix[: len(early), : len(z)], matrix[len(early) :, len(z) :] = early, late
     return np.append(2 / dt * (z - 1) / (z + 1), line / times[:, None]), matrix
 
 
-def _keeping_signs(rules: Soundness, chosen: np.ndarray, margins: Clearance) -> tuple[Reals, Reals]:
+def _keeping_signs(
+    limits: OutOfBandLimits, chosen: np.ndarray, margins: Margins
+) -> tuple[Reals, Reals]:
     """Rows and bounds on the step response at the `chosen` of the judged samples.
 
     It has the exact response's sign. Around each of that one's crossings it only has to be
     monotonic, so it may cross earlier or later, but once.
     """
-    samples, exact = rules.samples[chosen], rules.exact_step[chosen]
-    peaks = rules.peaks(rules.exact_step)[chosen]
-    signs = rules.signs(rules.exact_step, NEGLIGIBLE / 10)[chosen]
+    samples, exact = limits.samples[chosen], limits.exact_step[chosen]
+    peaks = limits.peaks(limits.exact_step)[chosen]
+    signs = limits.signs(limits.exact_step, NEGLIGIBLE / 10)[chosen]
     (clear,) = np.nonzero(signs)
     # Where the exact response is negligible, the last clear sign goes on.
     signs = signs[clear[np.maximum(np.searchsorted(clear, np.arange(len(signs)), "right") - 1, 0)]]
@@ -134,17 +136,17 @@ def _keeping_signs(rules: Soundness, chosen: np.ndarray, margins: Clearance) -> 
 
 
 def _settling(
-    rules: Soundness, chosen: np.ndarray, top: float, ripple: float
+    limits: OutOfBandLimits, chosen: np.ndarray, edge: float, ripple: float
 ) -> tuple[Reals, Reals]:
     """Rows and bounds that make the dip after a lead's kick die out, and not ring on.
 
-    `top` is in radians a sample. Left free, a fit buys a little more band with a resonance.
+    `edge` is in radians a sample. Left free, a fit buys a little more band with a resonance.
     """
-    samples, exact = rules.samples[chosen], rules.exact_step[chosen]
-    dip = max(_SHORTEST_DIP, _DIP_RADIANS / top)
-    later = (samples > dip) & (chosen < rules.in_band)
+    samples, exact = limits.samples[chosen], limits.exact_step[chosen]
+    dip = max(_SHORTEST_DIP, _DIP_RADIANS / edge)
+    later = (samples > dip) & (chosen < limits.in_band)
     size = np.maximum.accumulate(np.abs(exact)[::-1])[::-1]
-    negligible = NEGLIGIBLE * rules.peaks(rules.exact_step)[chosen]
+    negligible = NEGLIGIBLE * limits.peaks(limits.exact_step)[chosen]
     scale = (size + negligible)[later]
     allowed = ripple + (dip / samples[later]) ** 3 + negligible[later] / scale
     rows, middle = np.eye(len(samples))[later] / scale[:, None], exact[later] / scale

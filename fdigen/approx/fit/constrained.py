@@ -1,6 +1,6 @@
 """Minimax fit with separate bounds on magnitude and phase, and with conditions outside the band.
 
-This is sequential quadratic programming. Each step minimises the linearised share of the
+This is sequential quadratic programming. Each step minimises the linearised fraction of the
 tolerance, plus a penalty on the worst broken condition, plus a Levenberg-Marquardt damping term.
 It refines a start that already has its roots in about the right places.
 """
@@ -13,16 +13,16 @@ import numpy as np
 
 from fdigen.approx.fit.conditions import Conditions
 from fdigen.approx.fit.problem import Candidate, Linearisation, Problem
-from fdigen.approx.fit.quadratic import minimised
 from fdigen.approx.spec import Deviation
 from fdigen.base.arrays import Complexes, Reals
+from fdigen.numerics.quadratic import minimised
 from fdigen.rational.model import Model
 
 ENOUGH = 0.97
 """Of the tolerance at the fitted frequencies, which leaves room for those between them."""
 
 _STEPS = 40  # about ten are usual
-_CONVERGED = 0.003  # a step that promises a smaller share of the error is not taken
+_CONVERGED = 0.003  # a step that promises a smaller fraction of the error is not taken
 _PENALTY = 0.1  # nepers of error that count as much as breaking a condition by 100%
 _KEPT = 0.005  # a condition broken by less than this is within its own margin
 _LOOSEST = math.pi / 2  # beyond this many nepers or radians, a fit has nothing to hold on to
@@ -31,8 +31,8 @@ _LOOSEST = math.pi / 2  # beyond this many nepers or radians, a fit has nothing 
 @dataclass(frozen=True)
 class Refined:
     model: Model
-    share: float
-    """Of the tolerance, at the problem's points."""
+    used: float
+    """The fraction of the tolerance, at the problem's points."""
     bottleneck: float
     """The size of s at which the error is hardest to lower: a good place for another pole."""
 
@@ -41,13 +41,13 @@ class Refined:
 class _Iterate:
     candidate: Candidate
     errors: Reals
-    """As shares of the tolerance: the magnitudes, then the phases."""
+    """As fractions of the tolerance: the magnitudes, then the phases."""
     outside: list[Complexes]
     """The model at the points of each set of conditions."""
     excesses: Reals
 
     @property
-    def share(self) -> float:
+    def used(self) -> float:
         return float(np.abs(self.errors).max())
 
     @property
@@ -66,7 +66,7 @@ def within_tolerance(problem: Problem, model: Model, tolerance: Deviation | None
     error = Deviation.between(model.at(problem.points), problem.target)
     allowed = np.minimum(tolerance.nepers_and_radians, _LOOSEST)
     in_reach = error.nepers_and_radians.max() < 1.1 * math.hypot(*allowed)
-    if error.share_of(tolerance) <= ENOUGH or not in_reach:
+    if error.fraction_of(tolerance) <= ENOUGH or not in_reach:
         return model
     return constrained_fit(problem, model, tolerance).model
 
@@ -78,7 +78,7 @@ def constrained_fit(
     conditions: Sequence[Conditions] = (),
     enough: float = 0.0,
 ) -> Refined:
-    """Ends early once the conditions hold and the share of the tolerance is `enough`."""
+    """Ends early once the conditions hold and the fraction of the tolerance is `enough`."""
     box = np.minimum(tolerance.nepers_and_radians, _LOOSEST)
     count = len(problem.points)
 
@@ -93,10 +93,10 @@ def constrained_fit(
         now, damping = evaluated(Candidate.of(start).within(problem)), 1.0
         multipliers = np.abs(now.errors)
         for _ in range(_STEPS):
-            if not now.share > 0 or (now.share <= enough and now.violation < _KEPT):
+            if not now.used > 0 or (now.used <= enough and now.violation < _KEPT):
                 break
-            penalty = _PENALTY * max(1 / box.min(), 100 * now.share)
-            merit = now.share + penalty * now.violation
+            penalty = _PENALTY * max(1 / box.min(), 100 * now.used)
+            merit = now.used + penalty * now.violation
             linear = Linearisation(problem, now.candidate)
             step, promised, multipliers = _step(
                 problem, linear, now, conditions, box * merit, merit, penalty / merit, damping
@@ -105,7 +105,7 @@ def constrained_fit(
                 break
             for length in (1, 0.5, 0.25, 0.1):
                 trial = evaluated(linear.moved(length * step))
-                gained = 1 - (trial.share + penalty * trial.violation) / merit
+                gained = 1 - (trial.used + penalty * trial.violation) / merit
                 if gained > 0.05 * length * promised:
                     now = trial
                     damping /= 3 if length == 1 and gained > promised / 2 else length
@@ -114,7 +114,7 @@ def constrained_fit(
                 damping *= 16
     weight = np.cumsum(multipliers.reshape(-1, count).sum(axis=0))
     bottleneck = abs(problem.points[np.argmax(weight >= weight[-1] / 2)])
-    return Refined(now.candidate.model(), now.share, bottleneck)
+    return Refined(now.candidate.model(), now.used, bottleneck)
 
 
 def _step(
@@ -154,8 +154,8 @@ def _step(
     moves = moves @ scaled
     curvature[:free, :free] = damping * moves.T @ moves + 1e-9 * np.eye(free)
     cost = np.append(np.zeros(free), [1, penalty])
-    found, multipliers = minimised(curvature, cost, rows, bounds)
-    return scaled @ found[:free], 1 - float(cost @ found), multipliers[:split]
+    solution, multipliers = minimised(curvature, cost, rows, bounds)
+    return scaled @ solution[:free], 1 - float(cost @ solution), multipliers[:split]
 
 
 def _orthonormal(directions: Reals, *measures: Reals) -> Reals:

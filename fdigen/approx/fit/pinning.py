@@ -25,6 +25,7 @@ _SPACING = 1.8  # between neighbouring roots; closer ones have large residues th
 _SEVERAL_PINS_AT = -0.5  # a value of z, where each pin triples the gain at Nyquist
 _BELOW_BAND = 100.0  # a root this far below the band is within 0.6 degrees of one at the origin
 _MOST_REFINED = 4  # refining takes ten times as long as a rough fit
+_AT_A_LIMIT, _PER_PIN = 1.2, 1.02  # the handicaps in `_Attempt.rank`
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class _Attempt:
         A fit that pushes against a limit gains less from refining. Of two equal fits, the one
         with fewer pins has less gain above the band.
         """
-        return self.rough.error * (1.2 if self.rough.projected else 1) * 1.02**self.pins.order
+        handicap = _AT_A_LIMIT if self.rough.projected else 1
+        return self.rough.error * handicap * _PER_PIN**self.pins.order
 
 
 def pinned_fit(
@@ -78,10 +80,10 @@ def pinned_fit(
         if (family, count) in done or tried.rough.error > least:
             continue
         done.add((family, count))
-        found = minimax_fit(tried.problem, tried.rough.model, min(hopeless, least))
-        if found.error < 0.98 * least:
-            best, least = found.model * tried.pins, found.error
-            if not found.projected:
+        refined = minimax_fit(tried.problem, tried.rough.model, min(hopeless, least))
+        if refined.error < 0.98 * least:
+            best, least = refined.model * tried.pins, refined.error
+            if not refined.projected:
                 break
             if count < most[family]:
                 # The minimax fit reaches further out than the rough one did.

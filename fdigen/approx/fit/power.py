@@ -36,17 +36,17 @@ def _fitted(alpha: float, n: int, band: Band) -> tuple[Problem, Model]:
 
 
 def starting_model(alpha: float, n: int, band: Band) -> Model:
-    """Zolotarev's spacing, with each zero moved off its pole by a share alpha of the period."""
+    """Zolotarev's spacing, with each zero moved off its pole by a fraction alpha of the period."""
     centres = np.arange(1, n + 1) - 0.25
     zeros, poles = ((centres + shift / 2) / (n + 0.5) for shift in (alpha, -alpha))
     return Model(-_elliptic_spacing(zeros, band), -_elliptic_spacing(poles, band), 1.0)
 
 
-def _elliptic_spacing(shares: Reals, band: Band) -> Reals:
-    """Close to `low * sc(share * K')`, for shares between 0 and 1."""
+def _elliptic_spacing(fractions: Reals, band: Band) -> Reals:
+    """Close to `low * sc(fraction * K')`, for fractions between 0 and 1."""
     length = elliptic_length(band)
-    lower = np.sinh(np.minimum(shares, 1 - shares) * length) / math.sinh(length / 2)
-    return math.sqrt(band[0] * band[1]) * np.where(shares <= 0.5, lower, 1 / lower)
+    lower = np.sinh(np.minimum(fractions, 1 - fractions) * length) / math.sinh(length / 2)
+    return math.sqrt(band[0] * band[1]) * np.where(fractions <= 0.5, lower, 1 / lower)
 
 
 def predicted_n(alpha: float, error: float, band: Band) -> int:

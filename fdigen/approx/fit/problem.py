@@ -1,11 +1,19 @@
-"""What a fit of poles and zeros is asked for, and the steps that move a model towards it."""
+"""What a fit of poles and zeros is asked for, and the steps that move a model towards it.
+
+A step moves the roots in the manner of vector fitting:
+B. Gustavsen and A. Semlyen, "Rational approximation of frequency domain responses by vector
+fitting", IEEE Trans. Power Delivery 14(3), 1999.
+
+Any polynomial of the same degree as `prod(s - r)` is that product times
+`c0 + sum(c / (s - r))`. Solving for the c is linear and well conditioned over any number of
+decades, and lets two real roots become a complex pair or the reverse.
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdigen.approx.fit.relocation import basis, relocated
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.model import Model
 from fdigen.rational.roots import tidy
@@ -39,7 +47,7 @@ class Problem:
 
     def spare_angles(self, poles: Complexes) -> Reals:
         """How many radians each pole may still turn towards the imaginary axis."""
-        least = math.asin(self.least_damping) * (np.abs(poles) > abs(self.points[-1]))
+        least = np.where(np.abs(poles) > abs(self.points[-1]), math.asin(self.least_damping), 0.0)
         return np.abs(np.angle(poles)) - math.pi / 2 - least
 
     def speed_limits(self, poles: Complexes) -> Reals:
@@ -91,10 +99,10 @@ class Candidate:
         change = np.abs(poles).clip(problem.slowest, problem.speed_limits(poles)) / np.abs(poles)
         gain = float(self.gain * np.prod(np.minimum(change, 1)))
         projected = bool(np.any(poles * change != self.poles))
-        found = Candidate(tidy(zeros), tidy(poles * change), gain, projected)
+        moved = Candidate(tidy(zeros), tidy(poles * change), gain, projected)
         if problem.dc:
-            return replace(found, gain=gain * problem.dc / found.at(np.zeros(1, complex))[0].real)
-        return found
+            return replace(moved, gain=gain * problem.dc / moved.at(np.zeros(1, complex))[0].real)
+        return moved
 
 
 class Linearisation:
@@ -106,14 +114,14 @@ class Linearisation:
 
     def __init__(self, problem: Problem, candidate: Candidate) -> None:
         self._problem, self._candidate = problem, candidate
-        below = basis(problem.points, candidate.poles)
+        below = _basis(problem.points, candidate.poles)
         self._mean = below.real.mean(axis=0)
         self.columns = self._columns(problem.points, below)
         self.for_zeros = len(candidate.zeros) + 1
         """How many of the columns belong to the numerator; they come first."""
 
     def columns_at(self, points: Complexes) -> Complexes:
-        return self._columns(points, basis(points, self._candidate.poles))
+        return self._columns(points, _basis(points, self._candidate.poles))
 
     def directions(self, count: int) -> Reals:
         """A basis of the steps in the first `count` columns that keep the value at DC."""
@@ -130,14 +138,55 @@ class Linearisation:
         above, below = 1 + step[0], 1 - self._mean @ for_poles
         if not (np.isfinite(step).all() and above and below):
             return candidate
-        zeros = relocated(candidate.zeros, for_zeros / above)
-        poles = relocated(candidate.poles, for_poles / below)
+        zeros = _relocated(candidate.zeros, for_zeros / above)
+        poles = _relocated(candidate.poles, for_poles / below)
         return Candidate(zeros, poles, candidate.gain * above / below).within(self._problem)
 
     def _columns(self, points: Complexes, below: Complexes) -> Complexes:
-        above = basis(points, self._candidate.zeros)
+        above = _basis(points, self._candidate.zeros)
         return np.column_stack([np.ones(len(points)), above, self._mean - below])
 
 
 def _mirrored(roots: Complexes) -> Complexes:
     return -np.abs(roots.real) + 1j * roots.imag
+
+
+def _basis(points: Complexes, roots: Complexes) -> Complexes:
+    """Columns that give `sum(c / (s - r))` from real coefficients; `roots` are tidy."""
+    columns = 1 / (points[:, None] - roots)
+    (upper,) = np.nonzero(roots.imag > 0)
+    first, second = columns[:, upper], columns[:, upper + 1]
+    columns[:, upper], columns[:, upper + 1] = first + second, 1j * (first - second)
+    return columns
+
+
+def _relocated(roots: Complexes, coefficients: Reals) -> Complexes:
+    """The roots of `1 + _basis(s, roots) @ coefficients`."""
+    (upper,) = np.nonzero(roots.imag > 0)
+    matrix, drive = np.diag(roots.real), np.ones(len(roots))
+    matrix[upper, upper + 1], matrix[upper + 1, upper] = roots.imag[upper], -roots.imag[upper]
+    drive[upper], drive[upper + 1] = 2, 0
+    # With the largest entries first, the small eigenvalues of a graded matrix come out well.
+    guesses = np.linalg.eigvals((matrix - np.outer(drive, coefficients))[::-1, ::-1]).astype(
+        complex
+    )
+    residues = coefficients.astype(complex)
+    residues[upper] += 1j * coefficients[upper + 1]
+    residues[upper + 1] = residues[upper].conj()
+    return tidy(_polished(guesses, roots, residues))
+
+
+def _polished(x: Complexes, roots: Complexes, residues: Complexes) -> Complexes:
+    """Aberth steps, which restore the digits that the eigenvalue solver loses."""
+    with np.errstate(all="ignore"):
+        for _ in range(8):
+            inverse = 1 / (x[:, None] - roots)
+            apart = x[:, None] - x
+            np.fill_diagonal(apart, np.inf)
+            slope = inverse.sum(axis=1) - (inverse**2 @ residues) / (1 + inverse @ residues)
+            step = 1 / (slope - (1 / apart).sum(axis=1))
+            step[~np.isfinite(step)] = 0
+            x = x - np.where(x.imag == 0, step.real, step)
+            if np.all(np.abs(step) <= 1e-9 * np.abs(x)):
+                break
+    return x

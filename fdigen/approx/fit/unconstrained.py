@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdigen.approx.fit.lawson import lawson
 from fdigen.approx.fit.problem import Candidate, Linearisation, Problem
 from fdigen.base.arrays import Complexes, Reals
+from fdigen.numerics.lawson import lawson
 from fdigen.rational.model import Model
 
 _ROUGH_STEPS = 20  # about five are usual

@@ -15,9 +15,9 @@ from fdigen.approx.fit.pinning import pinned_fit
 from fdigen.approx.fit.power import starting_model
 from fdigen.approx.fit.problem import Problem
 from fdigen.approx.methods import whole_part
+from fdigen.approx.out_of_band import dc_gain
 from fdigen.approx.sampling import frequencies
-from fdigen.approx.soundness import dc_gain
-from fdigen.approx.spec import Shape, Spec
+from fdigen.approx.spec import Needs, Spec
 from fdigen.approx.substitution import exact_model
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.bilinear import warped
@@ -37,7 +37,7 @@ class WholeFit:
 
     system: System
     spec: Spec
-    shape: Shape
+    needs: Needs
     known: Model
     """The exact factors."""
     excess: int
@@ -45,25 +45,25 @@ class WholeFit:
     minimum_phase: bool
 
     @staticmethod
-    def of(system: System, spec: Spec, shape: Shape) -> "WholeFit":
+    def of(system: System, spec: Spec, needs: Needs) -> "WholeFit":
         factors = tuple(f for f in system.as_product().factors if is_rational_factor(*f))
         rational = System((Term(1.0, factors=factors),))
         exact = exact_model(rational)
-        zeros, poles = (_kept(roots, shape) for roots in (exact.zeros, exact.poles))
+        zeros, poles = (_kept(roots, needs) for roots in (exact.zeros, exact.poles))
         order = end_order(system, LOW)
         whole = whole_part(order, spec.keeps_integrator(system))
-        origin = power_of_s(max(whole, 1) if shape.blocks_dc and order > 0 else whole)
+        origin = power_of_s(max(whole, 1) if needs.blocks_dc and order > 0 else whole)
         excess = _excess(system, spec)
-        if shape.dt or shape.roll_off:
-            excess = 0 if shape.dt else min(excess, 0)
+        if needs.dt or needs.roll_off:
+            excess = 0 if needs.dt else min(excess, 0)
         known = Model(zeros, poles, 1.0) * origin
-        return WholeFit(system, spec, shape, known, excess, is_minimum_phase(system / rational))
+        return WholeFit(system, spec, needs, known, excess, is_minimum_phase(system / rational))
 
     def model(self, n: int, hopeless: float = math.inf) -> Model:
         """The best model with n fitted poles, whatever it does above the band."""
         problem = self.problem(n)
-        found = pinned_fit(problem, self.start, *self.roots(n), self._most_pins(), hopeless)
-        return within_tolerance(problem, found, self.spec.tolerance) * self.known
+        fitted = pinned_fit(problem, self.start, *self.roots(n), self._most_pins(), hopeless)
+        return within_tolerance(problem, fitted, self.spec.tolerance) * self.known
 
     def roots(self, n: int) -> tuple[int, int]:
         """How many poles and zeros are fitted: n, and a roll-off for each exact zero too many."""
@@ -73,13 +73,13 @@ class WholeFit:
 
     def _most_pins(self) -> int:
         """Each fast pin about triples the gain at Nyquist, so many need a tolerance to ask."""
-        if self.spec.tolerance or not self.shape.dt:
+        if self.spec.tolerance or not self.needs.dt:
             return _MOST_PINS
         return _UNASKED_PINS + max(0, _excess(self.system, self.spec))
 
     def problem(self, n: int) -> Problem:
         low, high = self.spec.band
-        dt = self.shape.dt
+        dt = self.needs.dt
 
         def points(omega: Reals) -> Complexes:
             return 1j * (warped(omega, dt) if dt else omega).astype(complex)
@@ -98,9 +98,9 @@ class WholeFit:
         return Problem(
             points(omega),
             target,
-            fastest=self.shape.roll_off or high * _REACH,
+            fastest=self.needs.roll_off or high * _REACH,
             slowest=low / _REACH / further,
-            real_poles=self.shape.real_poles,
+            real_poles=self.needs.real_poles,
             # Undoing the warp can take a fast zero on the right.
             minimum_phase_below=(high if dt else math.inf) if self.minimum_phase else 0.0,
             dt=dt,
@@ -114,17 +114,17 @@ class WholeFit:
         return starting_model(0.5, shared, self.spec.band) * rest
 
 
-def _kept(roots: np.ndarray, shape: Shape) -> np.ndarray:
+def _kept(roots: np.ndarray, needs: Needs) -> np.ndarray:
     """The exact roots that stay, away from the origin. Any others are left to the fit."""
     roots = roots[roots != 0]
-    if not shape.dt:
+    if not needs.dt:
         return roots
-    roots = roots[np.abs(roots) * shape.dt < _MATCHED_BELOW]
-    return 2 / shape.dt * np.tanh(roots * shape.dt / 2)
+    roots = roots[np.abs(roots) * needs.dt < _MATCHED_BELOW]
+    return 2 / needs.dt * np.tanh(roots * needs.dt / 2)
 
 
 def _excess(system: System, spec: Spec) -> int:
-    """The slope at the top of the band, but no steeper than the system ever gets."""
+    """The slope at the upper band edge, but no steeper than the system ever gets."""
     final = whole_part(end_order(system, HIGH))
     near, far = np.abs(system.response(spec.band[1] * np.array([1.0, 2.0])))
     slope = whole_part(Fraction(round(100 * math.log2(far / near)), 100)) if near and far else 0

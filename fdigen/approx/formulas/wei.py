@@ -17,9 +17,9 @@ from fdigen.rational.model import Model
 
 
 def staircase(band: Band, zeros: Reals, poles: Reals, k: int = 1) -> Model:
-    """Roots at the given shares of the band's logarithmic width, each k times."""
+    """Roots at the given fractions of the band's logarithmic width, each k times."""
     low, high = band
-    above, below = (np.repeat(-low * (high / low) ** shares, k) for shares in (zeros, poles))
+    above, below = (np.repeat(-low * (high / low) ** fractions, k) for fractions in (zeros, poles))
     return Model(above, below, 1.0)
 
 

@@ -17,9 +17,9 @@ from fdigen.approx.network.foster_fit import (
     minimax,
     with_another_cell,
 )
+from fdigen.approx.out_of_band import dc_gain
 from fdigen.approx.sampling import frequencies, on_axis
 from fdigen.approx.search import MET, smallest_meeting
-from fdigen.approx.soundness import dc_gain
 from fdigen.approx.spec import Deviation, Spec, log_error
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.model import Model, power_of_s

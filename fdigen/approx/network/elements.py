@@ -37,7 +37,7 @@ def approximate_elements(circuit: Circuit, spec: Spec) -> dict[str, Model]:
         with progress.task("fitting the circuit's elements"):
             fitted = spec.method == "minimax"
             models |= _fitted(circuit, spec, models) if fitted else _by_formula(judge)
-        if spec.tolerance and judge.deviation(models).share_of(spec.tolerance) > 1:
+        if spec.tolerance and judge.deviation(models).fraction_of(spec.tolerance) > 1:
             raise InputError(_out_of_reach(judge, models))
     return {element.name: models[element.name] for element in every}
 
@@ -131,7 +131,7 @@ def _by_formula(judge: _Judge) -> dict[str, Model]:
     spec.require_free_n()
 
     def share(counts: Mapping[str, int]) -> float:
-        return judge.deviation(models(counts)).share_of(tolerance)
+        return judge.deviation(models(counts)).fraction_of(tolerance)
 
     span = range(1, min(METHODS[spec.method].largest_n, _MOST_SEARCHED) + 1)
     counts = dict.fromkeys(

@@ -10,8 +10,8 @@ import numpy as np
 
 from fdigen.approx.design import Design
 from fdigen.approx.network.passivity import all_frequencies, corner_range, is_positive_real
+from fdigen.approx.out_of_band import dc_gain
 from fdigen.approx.sampling import frequencies
-from fdigen.approx.soundness import dc_gain
 from fdigen.approx.spec import DEFAULT_TOLERANCE
 from fdigen.base.arrays import Reals
 from fdigen.rational.model import Model, power_of_s

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdigen.approx.fit.lawson import lawson
 from fdigen.approx.sampling import gain_per_pole
 from fdigen.base.arrays import Complexes, Reals
+from fdigen.numerics.lawson import lawson
 from fdigen.rational.model import Model
 
 Whole = Callable[[Sequence[Complexes]], tuple[Complexes, Sequence[Complexes]]]

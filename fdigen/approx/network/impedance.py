@@ -166,7 +166,7 @@ def _general(free: Design) -> Design | None:
             return None
 
     def share(design: Design | None) -> float:
-        return design.error.share_of(spec.tolerance or DEFAULT_TOLERANCE) if design else math.inf
+        return design.error.fraction_of(spec.tolerance or DEFAULT_TOLERANCE) if design else math.inf
 
     @cache
     def best(n: int) -> Design | None:

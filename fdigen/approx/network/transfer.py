@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdigen.approx.design import Design, approximate
-from fdigen.approx.spec import DEFAULT_TOLERANCE, Shape, Spec
+from fdigen.approx.spec import DEFAULT_TOLERANCE, Needs, Spec
 from fdigen.base.errors import InputError
 from fdigen.system.expression import System
 
@@ -37,9 +37,9 @@ def nearly_as_good(constrained: Design, free: Design) -> bool:
     With no tolerance it may have three times the error, which is about what one pole is worth.
     """
     if tolerance := free.spec.tolerance:
-        return constrained.error.share_of(tolerance) <= 1
-    return constrained.error.share_of(DEFAULT_TOLERANCE) <= max(
-        1.0, 3 * free.error.share_of(DEFAULT_TOLERANCE)
+        return constrained.error.fraction_of(tolerance) <= 1
+    return constrained.error.fraction_of(DEFAULT_TOLERANCE) <= max(
+        1.0, 3 * free.error.fraction_of(DEFAULT_TOLERANCE)
     )
 
 
@@ -49,4 +49,4 @@ def _proper(system: System, spec: Spec, real_poles: bool = False) -> Design:
     if spec.tolerance and spec.method != "minimax":
         # A formula cannot make up for the roll-off's lag, so that gets a third of the tolerance.
         roll_off = max(roll_off, 3 * spec.band[1] / math.radians(spec.tolerance.degrees))
-    return approximate(system, spec, Shape(roll_off=roll_off, real_poles=real_poles))
+    return approximate(system, spec, Needs(roll_off=roll_off, real_poles=real_poles))

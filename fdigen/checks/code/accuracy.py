@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from fdigen.approx.design import Design
-from fdigen.approx.soundness import soundness
+from fdigen.approx.out_of_band import out_of_band_limits
 from fdigen.approx.spec import Deviation, log_error
 from fdigen.base import progress
 from fdigen.base.arrays import Complexes, Reals
@@ -49,7 +49,7 @@ def measure(library: Library, design: Design) -> Measurements:
     longest, angles = run_length(interface), _sine_angles(design, interface)
     lengths = [whole_cycles(angle, _SHORTEST_SINE) for angle in angles]
     lengths[0] = whole_cycles(angles[0], _SHORTEST_SLOW_SINE)
-    judged = soundness(design.system, interface.dt, design.spec.band).samples
+    judged = out_of_band_limits(design.system, interface.dt, design.spec.band).samples
     noise_length = min(longest, _LONGEST_NOISE)
     with progress.task("running the C", longest + noise_length + sum(lengths)) as task:
         run = partial(run_signal, library, advance=task.advance)

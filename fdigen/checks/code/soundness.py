@@ -1,6 +1,6 @@
 """The compiled C outside its band: its step from sample 0, its gain up to Nyquist and at DC.
 
-`approx.soundness` has the definitions. The C must be as sound as its design. Where the design has
+`approx.out_of_band` has the definitions. The C must be as sound as its design. Where the design has
 a fault, of which it warns, the C may have that fault and no worse. A drive may not reverse at all,
 and its gain may not pass the ceiling by more than a usual gain margin.
 """
@@ -10,7 +10,14 @@ import math
 import numpy as np
 
 from fdigen.approx.design import Design
-from fdigen.approx.soundness import NEGLIGIBLE, Soundness, dc_gain, faults, sampled_step, soundness
+from fdigen.approx.out_of_band import (
+    NEGLIGIBLE,
+    OutOfBandLimits,
+    dc_gain,
+    faults,
+    out_of_band_limits,
+    sampled_step,
+)
 from fdigen.base.results import Check
 from fdigen.checks import signals
 from fdigen.checks.code.accuracy import is_readable, whole_cycles
@@ -41,7 +48,7 @@ def soundness_checks(
 ) -> list[Check]:
     """`step` is a long one. `drives` says that the output is known to drive a plant."""
     interface = library.interface
-    rules = soundness(design.system, interface.dt, design.spec.band)
+    rules = out_of_band_limits(design.system, interface.dt, design.spec.band)
     known = faults(design, design.system, design.spec.band, interface.dt)
     advice = rounding_advice(interface)
     most_reversals, most_gain, gain_advice = 0.0, 1 + RESPONSE_LIMIT, advice
@@ -82,7 +89,7 @@ def soundness_checks(
     return checks
 
 
-def _reversals(library: Library, rules: Soundness, step: SignalRun) -> float:
+def _reversals(library: Library, rules: OutOfBandLimits, step: SignalRun) -> float:
     start = run_signal(library, signals.step, _FIRST_SAMPLES, also_at=rules.samples)
     samples = rules.samples[rules.samples < step.samples]
     early, late = samples[samples < _FIRST_SAMPLES], samples[samples >= _FIRST_SAMPLES]
@@ -93,7 +100,7 @@ def _reversals(library: Library, rules: Soundness, step: SignalRun) -> float:
 
 
 def _designed_reversals(
-    design: Design, interface: Interface, rules: Soundness, step: SignalRun
+    design: Design, interface: Interface, rules: OutOfBandLimits, step: SignalRun
 ) -> float:
     """Rounding may lift an excursion over the size from which it counts, so half of that counts."""
     designed = sampled_step(design, interface.dt, rules.samples[rules.samples < step.samples])
@@ -111,7 +118,7 @@ def _resolved(
     return np.where(np.abs(outputs) + np.abs(expected) < 2 * noise, expected, outputs)
 
 
-def _excess_gain(library: Library, rules: Soundness) -> float:
+def _excess_gain(library: Library, rules: OutOfBandLimits) -> float:
     """The model's gain, replaced by a measured one where it is nearest its ceiling and highest."""
     interface = library.interface
     angles = rules.omega * interface.dt

@@ -98,7 +98,7 @@ def _in_band(interface: Interface, angles: Reals) -> np.ndarray:
 def _room(interface: Interface, design: Design, angles: Reals) -> Reals:
     """The error that a sine of size 1 may have. A tolerance that is missed anyway sets no bound."""
     shares, inside = np.full(len(angles), MULTIRATE_LIMIT), _in_band(interface, angles)
-    if (tolerance := design.spec.tolerance) and design.error.share_of(tolerance) <= 1:
+    if (tolerance := design.spec.tolerance) and design.error.fraction_of(tolerance) <= 1:
         exact = design.system.response(angles[inside] / interface.dt)
         error = log_error(interface.model.at_angles(angles[inside]), exact)
         left = tolerance.nepers_and_radians[:, None] - np.abs([error.real, error.imag])

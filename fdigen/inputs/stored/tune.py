@@ -56,7 +56,7 @@ def for_loop(spec: Spec, band: tuple[float, float], dt: float, is_tuned: bool) -
     """The specification of a tuned controller's model. A band that the user stated stays."""
     spec = replace(spec, lead_gain=_LEAD_GAIN, is_tuned=is_tuned)
     low, high = min(band[0], 1e-3 / dt), min(band[1], 1 / dt)
-    return replace(spec, band=(low, high), default_top=high) if spec.band_is_default else spec
+    return replace(spec, band=(low, high), default_edge=high) if spec.band_is_default else spec
 
 
 def tune_file(given: object) -> Path | None:

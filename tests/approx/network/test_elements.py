@@ -66,7 +66,7 @@ def test_keeping_the_structure_costs_at_most_one_pole_over_a_free_fit(case):
     circuit, band = CASES[case]
     spec = Spec(band, tolerance=USUAL)
     models, error = designed(circuit, spec)
-    assert error.share_of(USUAL) <= 1
+    assert error.fraction_of(USUAL) <= 1
     assert pole_count(models) <= approximate(impedance(circuit), spec).order + 1
 
 
@@ -75,7 +75,9 @@ def test_keeping_the_structure_costs_at_most_one_pole_over_a_free_fit(case):
     "tolerance", [USUAL, Deviation(0.002, 0.02), Deviation(0.05, math.inf), Deviation(math.inf, 3)]
 )
 def test_every_kind_of_element_together(tolerance):
-    assert designed(EVERY_KIND, Spec((1e-3, 1e6), tolerance=tolerance))[1].share_of(tolerance) <= 1
+    assert (
+        designed(EVERY_KIND, Spec((1e-3, 1e6), tolerance=tolerance))[1].fraction_of(tolerance) <= 1
+    )
 
 
 @pytest.mark.slow
@@ -129,7 +131,7 @@ def test_the_other_methods_are_passive_and_right_in_the_middle_of_the_band(metho
 @pytest.mark.slow
 def test_another_method_searches_for_n_too():
     _, error = designed(BATTERY, Spec(BATTERY_BAND, method="matsuda", tolerance=USUAL))
-    assert 0.3 < error.share_of(USUAL) <= 1
+    assert 0.3 < error.fraction_of(USUAL) <= 1
 
 
 @pytest.mark.slow
@@ -168,4 +170,4 @@ def circuits(draw):
 @given(circuits(), st.integers(-4, 2), st.integers(1, 8))
 def test_any_circuit_meets_the_tolerance_with_positive_parts(text, low, decades):
     spec = Spec((10.0**low, 10.0 ** (low + decades)), tolerance=USUAL)
-    assert designed(read_circuit(text), spec)[1].share_of(USUAL) <= 1.001
+    assert designed(read_circuit(text), spec)[1].fraction_of(USUAL) <= 1.001

@@ -8,8 +8,8 @@ from scipy import signal, special
 
 import fdigen
 from fdigen.approx.design import approximate
-from fdigen.approx.soundness import averaged_step, faults, sampled_step
-from fdigen.approx.spec import DEFAULT_TOLERANCE, Deviation, Shape, Spec
+from fdigen.approx.out_of_band import averaged_step, faults, sampled_step
+from fdigen.approx.spec import DEFAULT_TOLERANCE, Deviation, Needs, Spec
 from fdigen.rational.model import Model
 
 STRONG_PID = "2+1/s^0.9+0.5*s^0.9"
@@ -81,7 +81,7 @@ def test_a_lead_lowers_its_default_band_to_keep_its_sign(function, dt, least_top
 
     inside = np.geomspace(low, top, 5000)
     error = Deviation.between(response_of(design, inside), function(1j * inside))
-    assert error.share_of(DEFAULT_TOLERANCE) <= 1
+    assert error.fraction_of(DEFAULT_TOLERANCE) <= 1
     above = np.linspace(top, math.pi / dt, 1000)
     ratio = np.abs(response_of(design, above) / function(1j * above))
     assert ratio.max() < 2
@@ -130,7 +130,7 @@ def test_a_stated_band_that_is_low_enough_does_not_reverse():
 def test_a_stated_band_keeps_its_tolerance_and_warns_with_a_top_that_works():
     options = {"dt": 0.005, "sampled": True}
     design = fdigen.design("1+0.25*s", band=(0.1, 200), **options)
-    assert design.error.share_of(DEFAULT_TOLERANCE) <= 1
+    assert design.error.fraction_of(DEFAULT_TOLERANCE) <= 1
     (warning,) = design.warnings
     assert "starts {:.3g}, {:.3g},".format(*step_of(design, 0.005, 2)) in warning
     assert "up to 40 rad/s" in warning
@@ -206,9 +206,9 @@ def test_a_looser_tolerance_never_needs_more_poles(system, sampled):
 )
 def test_a_lower_ceiling_for_a_lead_is_kept(function, dt):
     spec = Spec(
-        (1e-3 / dt, 1 / dt), tolerance=DEFAULT_TOLERANCE, default_top=1 / dt, lead_gain=1.05
+        (1e-3 / dt, 1 / dt), tolerance=DEFAULT_TOLERANCE, default_edge=1 / dt, lead_gain=1.05
     )
-    design = approximate(function(fdigen.s), spec, Shape(dt=dt))
+    design = approximate(function(fdigen.s), spec, Needs(dt=dt))
     above = np.linspace(design.spec.band[1], math.pi / dt, 1000)
     assert np.abs(response_of(design, above) / function(1j * above)).max() < 1.07
     assert design.spec.band[1] * dt >= 0.1

@@ -1,6 +1,6 @@
 """What a sampled model must do outside its band, where no tolerance binds it.
 
-A model is sound if
+A model is well behaved, or free of faults, if
 - its step response changes sign no more often than the exact one averaged over each sample;
 - above the band, a lead's gain stays under twice the exact gain, and no other system has a peak;
 - a finite, non-zero DC gain is kept exactly.
@@ -23,7 +23,7 @@ from fdigen.system.expression import System
 from fdigen.system.laplace import invert, step_response
 
 NEGLIGIBLE = 1e-3
-"""Excursions of a step response under this share of its peak do not count as changes of sign."""
+"""Excursions of a step response under this fraction of its peak do not count as changes of sign."""
 PEAK = 1.06
 """Half a decibel: a smaller rise above the band is ripple, not a peak."""
 STAND_IN = 2.0
@@ -38,8 +38,8 @@ _TIME_CONSTANTS = 10  # of the band's low end, after which a step response has n
 
 
 @dataclass(frozen=True, eq=False)
-class Soundness:
-    """The limits for one system, sample period and band. Get it from `soundness`."""
+class OutOfBandLimits:
+    """The limits for one system, sample period and band. Get it from `out_of_band_limits`."""
 
     samples: np.ndarray
     """Where the step response is judged: every sample at first, then ever fewer."""
@@ -52,13 +52,13 @@ class Soundness:
     final_sign: float
     """Of the exact response in the end; 0 if it dies out."""
     omega: Reals
-    """From the top of the band to the Nyquist frequency, in rad/s."""
+    """From the upper band edge to the Nyquist frequency, in rad/s."""
     exact_gain: Reals
     """At `omega`."""
     is_lead: bool
-    """Whether the exact gain is higher at the Nyquist frequency than at the top of the band."""
+    """Whether the exact gain is higher at the Nyquist frequency than at the upper band edge."""
     stands_in_to: float
-    """If a default band was lowered, its usual top, up to which `STAND_IN` holds; else 0."""
+    """If a default band was lowered, its usual edge, up to which `STAND_IN` holds; else 0."""
     lead_gain: float
     """Under `LEAD_GAIN`, a further ceiling on the ratio to the exact gain, for any system."""
 
@@ -72,7 +72,7 @@ class Soundness:
         return np.sign(step) * (np.abs(step) > negligible * self.peaks(step))
 
     def reversals(self, step: Reals) -> float:
-        """How many more times than the exact one a step response changes sign; sound if 0.
+        """How many more times than the exact one a step response changes sign.
 
         `step` has the values at `samples`, or at the first of them. The result is infinite if
         there are none, or if one is not finite.
@@ -88,39 +88,39 @@ class Soundness:
             exact = exact[self.samples <= 2 * self.samples[len(step) - 1] + 1]
         return max(0, _changes(self.signs(step)) - _changes(exact))
 
-    def ceiling(self, top_gain: float) -> Reals:
-        """The most gain allowed at `omega`, for a model with `top_gain` at the top of the band."""
+    def ceiling(self, edge_gain: float) -> Reals:
+        """The most gain allowed at `omega`, for a model with `edge_gain` at the upper band edge."""
         if self.lead_gain < LEAD_GAIN:
-            usual = replace(self, lead_gain=LEAD_GAIN).ceiling(top_gain)
-            ratio = max(self.lead_gain, PEAK * top_gain / self.exact_gain[0])
+            usual = replace(self, lead_gain=LEAD_GAIN).ceiling(edge_gain)
+            ratio = max(self.lead_gain, PEAK * edge_gain / self.exact_gain[0])
             return np.minimum(usual, ratio * self.exact_gain)
         if self.is_lead:
             # The second bound is for a notch above the band, which no model has to follow.
-            return np.maximum(LEAD_GAIN * self.exact_gain, PEAK * top_gain)
-        return np.full(len(self.omega), PEAK * max(self.exact_gain.max(), top_gain))
+            return np.maximum(LEAD_GAIN * self.exact_gain, PEAK * edge_gain)
+        return np.full(len(self.omega), PEAK * max(self.exact_gain.max(), edge_gain))
 
     def excess_gain(self, gain: Reals) -> float:
-        """The largest ratio of a model's gain at `omega` to the ceiling; sound up to 1."""
+        """The largest ratio of a model's gain at `omega` to the ceiling; over 1 is a fault."""
         ratio = float(np.max(gain / self.ceiling(gain[0])))
         return math.inf if math.isnan(ratio) else ratio
 
 
 @lru_cache(maxsize=64)
-def soundness(
-    system: System, dt: float, band: Band, default_top: float = 0.0, lead_gain: float = LEAD_GAIN
-) -> Soundness:
+def out_of_band_limits(
+    system: System, dt: float, band: Band, default_edge: float = 0.0, lead_gain: float = LEAD_GAIN
+) -> OutOfBandLimits:
     samples, exact = _judged_step(system, dt, band[0])
-    # A response that is smooth at the top of the band needs a few of its radians to show a peak.
+    # A response that is smooth at the upper band edge needs a few of its radians to show a peak.
     first_peak = int(np.searchsorted(samples, max(EVERY_SAMPLE / 2, 3 / (band[1] * dt))))
     nyquist = math.pi / dt
-    top = min(band[1], 0.999 * nyquist)
+    edge = min(band[1], 0.999 * nyquist)
     # Even steps as well as logarithmic ones: a sampled filter's ripple is evenly spaced.
     omega = np.union1d(
-        frequencies(system.response, (top, nyquist), 200), np.linspace(top, nyquist, 200)
-    ).clip(top, nyquist * (1 - 1e-9))
+        frequencies(system.response, (edge, nyquist), 200), np.linspace(edge, nyquist, 200)
+    ).clip(edge, nyquist * (1 - 1e-9))
     gain = np.abs(system.response(omega))
     order, coefficient = asymptote(system, LOW)
-    return Soundness(
+    return OutOfBandLimits(
         samples,
         exact,
         first_peak,
@@ -129,7 +129,7 @@ def soundness(
         omega=omega,
         exact_gain=gain,
         is_lead=bool(gain[-1] > gain[0]),
-        stands_in_to=default_top if band[1] < default_top else 0.0,
+        stands_in_to=default_edge if band[1] < default_edge else 0.0,
         lead_gain=lead_gain,
     )
 
@@ -139,48 +139,49 @@ def faults(
     system: System,
     band: Band,
     dt: float | None,
-    default_top: float = 0.0,
+    default_edge: float = 0.0,
     lead_gain: float = LEAD_GAIN,
 ) -> dict[str, str]:
-    """Each way in which a model is unsound, as a sentence: "step", "gain" or "dc".
+    """Each fault of a model outside its band, as a sentence under the key "step", "gain" or "dc".
 
     With `dt`, the model is a prototype for the bilinear transform. Without, only DC is judged.
     """
-    found = {}
+    sentences = {}
     if dt:
-        rules = soundness(system, dt, band, default_top, lead_gain)
-        step = sampled_step(model, dt, rules.samples)
-        if rules.reversals(step):
-            found["step"] = _reversal(rules, step)
-        gain = np.abs(model.response(warped(rules.omega, dt)))
-        ratio = gain / rules.exact_gain
-        strays = np.maximum(ratio, 1 / ratio) / STAND_IN * (rules.omega <= rules.stands_in_to)
-        if max(rules.excess_gain(gain), strays.max()) > 1:
-            worst = np.argmax(np.maximum(gain / rules.ceiling(gain[0]), strays))
-            found["gain"] = (
+        limits = out_of_band_limits(system, dt, band, default_edge, lead_gain)
+        step = sampled_step(model, dt, limits.samples)
+        if limits.reversals(step):
+            sentences["step"] = _reversal(limits, step)
+        gain = np.abs(model.response(warped(limits.omega, dt)))
+        ratio = gain / limits.exact_gain
+        stands_in = limits.omega <= limits.stands_in_to
+        strays = np.where(stands_in, np.maximum(ratio, 1 / ratio) / STAND_IN, 0.0)
+        if max(limits.excess_gain(gain), strays.max()) > 1:
+            worst = np.argmax(np.maximum(gain / limits.ceiling(gain[0]), strays))
+            sentences["gain"] = (
                 f"Above the band the gain reaches {ratio[worst]:.3g} "
-                f"times the exact one, at {rules.omega[worst]:.3g} rad/s."
+                f"times the exact one, at {limits.omega[worst]:.3g} rad/s."
             )
     exact, kept = dc_gain(system), float(model.at(0).real)
     if exact and not abs(kept / exact - 1) < _ROUNDING:
-        found["dc"] = f"The gain at DC is {kept:.7g}, where the exact one is {exact:.7g}."
-    return found
+        sentences["dc"] = f"The gain at DC is {kept:.7g}, where the exact one is {exact:.7g}."
+    return sentences
 
 
 def negligible_dip(model: Model, system: System, band: Band, dt: float) -> float | None:
     """For a lead whose exact step response keeps its sign, the model's furthest value past zero."""
-    rules = soundness(system, dt, band, 0.0)
-    signs = rules.signs(rules.exact_step, _ROUNDING)
-    step = sampled_step(model, dt, rules.samples) * signs[0]
-    dips = rules.is_lead and not _changes(signs) and step.min() < -10 * _ROUNDING * step[0]
+    limits = out_of_band_limits(system, dt, band, 0.0)
+    signs = limits.signs(limits.exact_step, _ROUNDING)
+    step = sampled_step(model, dt, limits.samples) * signs[0]
+    dips = limits.is_lead and not _changes(signs) and step.min() < -10 * _ROUNDING * step[0]
     return float(step.min() * signs[0]) if dips and step[0] > 0 else None
 
 
-def _reversal(rules: Soundness, step: Reals) -> str:
-    model, exact = (", ".join(f"{y:.3g}" for y in each[:4]) for each in (step, rules.exact_step))
-    first = next(k for k in range(len(step)) if rules.reversals(step[: k + 1]))
+def _reversal(limits: OutOfBandLimits, step: Reals) -> str:
+    model, exact = (", ".join(f"{y:.3g}" for y in each[:4]) for each in (step, limits.exact_step))
+    first = next(k for k in range(len(step)) if limits.reversals(step[: k + 1]))
     return (
-        f"After a unit step the output reverses at sample {rules.samples[first]}: "
+        f"After a unit step the output reverses at sample {limits.samples[first]}: "
         f"it starts {model}, where the exact system gives {exact}."
     )
 
