@@ -16,8 +16,8 @@ import numpy as np
 import fdigen
 from fdigen.checks import signals
 from fdigen.checks.code.section import verify_code
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 from fdigen.targets.c.files import c_files
 from fdigen.targets.c.library import compile_build
 

@@ -15,8 +15,8 @@ from pathlib import Path
 from fdigen.analog.parts.montecarlo import monte_carlo
 from fdigen.base import tools
 from fdigen.checks.spice import sweep
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
+from fdigen.jobs.request import read_request
 from fdigen.targets.spice import decks as spice
 
 TRIALS, RUNS, REPEATS = 10_000, 100, 3

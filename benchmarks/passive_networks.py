@@ -13,8 +13,8 @@ from pathlib import Path
 
 from fdigen import s
 from fdigen.base.errors import InputError
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
+from fdigen.jobs.request import read_request
 from fdigen.system.expression import System, total
 
 NETWORKS = 50

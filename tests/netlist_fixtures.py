@@ -5,8 +5,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
+from fdigen.jobs.request import read_request
 
 DRIVES = {
     "impedance": ("I1 0 x dc 0 ac 1 pulse(0 1 0 {t} {t} 1e9)\nX1 x 0 part", "v(x)"),

@@ -15,8 +15,8 @@ from fdigen.checks.code.calls import call_checks
 from fdigen.checks.code.features.behaviour import Behaviour
 from fdigen.checks.code.features.checks import features_of
 from fdigen.checks.limits import feature_limit
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 from fdigen.targets.c.blocks.kernels import other_kernels
 from fdigen.targets.c.files import c_files
 from fdigen.targets.c.library import compile_build

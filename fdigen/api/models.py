@@ -111,7 +111,7 @@ def complementary_pair(
     1
     """
     from fdigen.approx.design import complementary_pair as designed_pair
-    from fdigen.inputs.request import read_request
+    from fdigen.jobs.request import read_request
 
     return designed_pair(alpha, read_request("s", given(locals())).spec)
 
@@ -225,8 +225,7 @@ def pyspice_subcircuit(
     >>> fdigen.pyspice_subcircuit("1/(25e-6 s^0.89)", band=(1, 1e4), name="cpe").name
     'cpe'
     """
-    from fdigen.inputs import request
-    from fdigen.jobs import project
+    from fdigen.jobs import project, request
     from fdigen.jobs.backends import netlist
 
     asked = request.read_request(*project.single_system("spice", system, given(locals())))
@@ -257,7 +256,7 @@ def step_response(system: str | Path | System | float | Any, times: ArrayLike) -
     """
     import numpy as np
 
-    from fdigen.inputs.request import read_request
+    from fdigen.jobs.request import read_request
     from fdigen.system import analysis, laplace
 
     exact, seconds = read_request(system, {}).system, np.asarray(times, dtype=float)

@@ -1,6 +1,7 @@
 """Fills in the design options that were left out, which gives the specification."""
 
 import math
+from dataclasses import replace
 
 from fdigen.approx.methods import METHODS
 from fdigen.approx.spec import DEFAULT_N, DEFAULT_TOLERANCE, Deviation, Spec
@@ -9,6 +10,8 @@ from fdigen.base.errors import InputError
 from fdigen.options.design import DesignOptions
 
 DEFAULT_DT = 1e-3
+# An optimal loop has no margin to spare at any frequency, so its model must add little gain.
+_TUNED_LEAD_GAIN = 1.05
 
 
 def sample_period(options: DesignOptions) -> float:
@@ -50,3 +53,10 @@ def specification(options: DesignOptions, is_controller: bool = False) -> Spec:
         default_edge=0.0 if options.given("band") else band[1],
         is_controller=is_controller,
     )
+
+
+def for_loop(spec: Spec, band: tuple[float, float], dt: float, is_tuned: bool) -> Spec:
+    """The specification of a tuned controller's model. A band that the user stated stays."""
+    spec = replace(spec, lead_gain=_TUNED_LEAD_GAIN, is_tuned=is_tuned)
+    low, high = min(band[0], 1e-3 / dt), min(band[1], 1 / dt)
+    return replace(spec, band=(low, high), default_edge=high) if spec.band_is_default else spec

@@ -15,7 +15,6 @@ from fdigen.identify.spectra.consistency import consistency
 from fdigen.identify.spectra.fitting import fit_cells, fit_circuit
 from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
 from fdigen.inputs.measurements import load
-from fdigen.inputs.names import checked_name
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.stored.fit import FIT_FILE, SavedFit, fit_file, load_fit
 from fdigen.jobs.publishing import publish
@@ -42,7 +41,7 @@ class Fitted:
 
 
 def run_fit(data: object, folder: Path | None, given: Given) -> Result:
-    name = checked_name(OutputOptions.read(given).name)
+    name = OutputOptions.read(given).name
     if folder is not None:
         storage.check_target(folder, [FIT_FILE, *REPORT_PATHS])
     fitted = fit_data(data, given)

@@ -9,7 +9,7 @@ from fdigen.approx.design import Design, approximate, with_warnings
 from fdigen.approx.sampled import sampled_model
 from fdigen.approx.spec import Deviation
 from fdigen.base.results import Result, Section, Table, strict_json
-from fdigen.inputs.request import Request, read_request
+from fdigen.jobs.request import Request, read_request
 from fdigen.options.commands import command_line
 from fdigen.options.design import ModelOptions
 from fdigen.options.schema import Given

@@ -8,7 +8,7 @@ from typing import Any
 from fdigen import storage
 from fdigen.base.errors import InputError
 from fdigen.base.results import Result
-from fdigen.inputs.project_file import Entry, read_project
+from fdigen.inputs.project import Entry, read_project
 from fdigen.inputs.source import has_suffix
 from fdigen.jobs import stages
 from fdigen.jobs.backends.loop import with_plant_as_text

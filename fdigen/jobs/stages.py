@@ -11,10 +11,10 @@ from fdigen import storage
 from fdigen.base import interrupts
 from fdigen.base.errors import FdigenError, MissingToolError
 from fdigen.base.results import Check, Files, Result, Section
-from fdigen.inputs.request import Request, read_request
 from fdigen.inputs.stored.fit import FIT_FILE, fit_file, load_fit
 from fdigen.jobs.models import design_section
 from fdigen.jobs.publishing import publish
+from fdigen.jobs.request import Request, read_request
 from fdigen.options.commands import command_line
 from fdigen.options.schema import Given
 from fdigen.report import REPORT_PATHS

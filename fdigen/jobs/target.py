@@ -11,10 +11,10 @@ from fdigen.checks.board.session import connect
 from fdigen.checks.loop import LoopPlan, verify_loop
 from fdigen.control.conditions import LoopConditions
 from fdigen.digital.interface import Interface
-from fdigen.inputs.request import TUNED_ON_ONE_PLANT
 from fdigen.inputs.stored.tune import load_tune, tune_file
 from fdigen.jobs.backends.loop import asked_loop, with_plant_as_text
 from fdigen.jobs.publishing import EVERYTHING, HIL_SECTIONS, with_output
+from fdigen.jobs.request import TUNED_ON_ONE_PLANT
 from fdigen.options.commands import FLAGS, command_line
 from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given

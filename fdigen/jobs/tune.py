@@ -7,7 +7,6 @@ from fdigen.base import progress
 from fdigen.base.results import Result, Section
 from fdigen.control.tuning import search
 from fdigen.control.tuning.task import task_of
-from fdigen.inputs.names import checked_name
 from fdigen.inputs.stored.fit import FIT_FILE, fit_file, load_fit
 from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune
 from fdigen.jobs.backends.loop import read_plant
@@ -22,7 +21,7 @@ from fdigen.report.sections.tuning import tune_section
 
 
 def run_tune(source: object, folder: Path | None, given: Given) -> Result:
-    options, name = TuneOptions.read(given), checked_name(OutputOptions.read(given).name)
+    options, name = TuneOptions.read(given), OutputOptions.read(given).name
     task = task_of(read_plant(source), options, DesignOptions.read(given).dt)
     problem = task.problem
     # The fit goes along, so that a tune may be written into the fit's own folder.

@@ -15,8 +15,8 @@ from fdigen.checks.reference import Reference, reference_output
 from fdigen.digital.interface import Interface
 from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.program.interpreter import Interpreter
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 
 PID = "2 + 3/s^0.7 + 0.05 s^0.6"
 NARROW = {"band": (0.01, 300)}

@@ -16,8 +16,8 @@ from fdigen.digital.arithmetic.q15_layout import layout_of
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.digital.program.interpreter import Interpreter
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 from fdigen.targets.c.filter import compile_filter
 
 HALF = {"band": (0.1, 300), "dt": 1e-3}

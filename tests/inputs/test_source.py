@@ -9,7 +9,7 @@ from scipy import signal
 
 import fdigen
 from fdigen.base.errors import InputError
-from fdigen.inputs.request import read_request
+from fdigen.jobs.request import read_request
 
 BAND = ("1Hz", "1kHz")
 

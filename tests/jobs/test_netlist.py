@@ -10,8 +10,8 @@ import fdigen
 from fdigen.analog.parts.montecarlo import monte_carlo
 from fdigen.base.errors import InputError
 from fdigen.checks.spice import boards, gnucap
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
+from fdigen.jobs.request import read_request
 
 pytestmark = pytest.mark.slow
 

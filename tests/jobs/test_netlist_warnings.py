@@ -7,8 +7,8 @@ import subprocess
 import pytest
 
 import fdigen
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
+from fdigen.jobs.request import read_request
 
 pytestmark = pytest.mark.slow
 

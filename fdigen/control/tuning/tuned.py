@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdigen.approx.defaults import specification
+from fdigen.approx.defaults import for_loop, specification
 from fdigen.approx.filtered import filtered_model
 from fdigen.approx.sampled import sampled_model
 from fdigen.approx.spec import Spec
@@ -19,7 +19,6 @@ from fdigen.control.tuning.controller import Controller
 from fdigen.control.tuning.problem import TuningProblem
 from fdigen.control.tuning.steps import SampledResponse, SteppedLoop
 from fdigen.control.tuning.traits import traits_of
-from fdigen.inputs.stored.tune import for_loop
 from fdigen.options.design import DesignOptions
 from fdigen.rational.bilinear import bilinear
 from fdigen.rational.discrete import DiscreteModel

@@ -7,15 +7,16 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
-from fdigen.identify.logs.log import Log, checked_log
+from fdigen.identify.logs.log import FEWEST_SAMPLES, MOST_SAMPLES, Log
 from fdigen.inputs.logs.columns import chosen_columns, is_clock, time_unit_named, words
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.tables.clock import clock_seconds
-from fdigen.inputs.tables.table import DataTable
+from fdigen.inputs.tables.table import DataTable, listed
 from fdigen.options.fit import SECONDS_IN, DataOptions, StepTestOptions
 
 # The years 2001 to 2096 in seconds since 1970, and 1982 to 2064 in a spreadsheet's days.
 _UNIX_TIMES, _SPREADSHEET_DAYS = (1e9, 4e9), (30_000, 60_000)
+_SIZES = (1e-30, 1e30)  # of a signal or a duration, so that no power of one overflows
 _SAME_PERIOD = 0.05  # a logger's clock is often this far from the rate that was asked of it
 
 
@@ -58,7 +59,7 @@ def log_from_table(
                 raise
             label = table.label(places["setpoint"])
             reading.warnings.append(f"The set point in {label} has text, so it was left out.")
-    log = _finished(checked_log(np.array(rows), table.lines, "line", reading), steps, reading)
+    log = _finished(_checked_log(np.array(rows), table.lines, "line", reading), steps, reading)
     settled = steps.step or "input" in named or "output" in named
     return replace(log, may_be_swapped=not settled), reading
 
@@ -75,7 +76,7 @@ def log_from_arrays(arrays: Sequence[Reals], steps: StepTestOptions, reading: Re
         times = _even_times(len(arrays[0]), steps)
     drive = _stepped_input(times, steps.step, steps, reading) if steps.step else arrays[-2]
     rows = np.array([times.seconds, drive, arrays[-1]])
-    return _finished(checked_log(rows, np.arange(len(drive)), "index", reading), steps, reading)
+    return _finished(_checked_log(rows, np.arange(len(drive)), "index", reading), steps, reading)
 
 
 def _finished(log: Log, steps: StepTestOptions, reading: Reading) -> Log:
@@ -157,3 +158,61 @@ def _column_times(table: DataTable, place: int, unit: str | None, reading: Readi
         reading.notes.append("Seconds were assumed; `time_unit` sets another unit.")
     unit = unit or "s"
     return _Times((values - first) * SECONDS_IN[unit], f"in {unit}", unit, first)
+
+
+def _checked_log(rows: Reals, numbers: np.ndarray, called: str, reading: Reading) -> Log:
+    """`rows` are time, input, output and, if there is one, the set point.
+
+    A message names a sample as `called` and its number.
+    """
+    whole = np.isfinite(rows[:3]).all(axis=0)
+    if not whole.all():
+        reading.warnings.append(
+            f"Left out the samples with a missing value: {called} {listed(numbers[~whole])}."
+        )
+    rows, numbers = rows[:, whole], numbers[whole]
+    if not FEWEST_SAMPLES <= len(numbers) <= MOST_SAMPLES:
+        raise InputError(
+            f"{reading.source} has {len(numbers):,} usable samples, and a step test takes from "
+            f"{FEWEST_SAMPLES} to {MOST_SAMPLES:,}; log it at another rate"
+        )
+    if np.all(np.diff(rows[0]) <= 0):
+        rows, numbers = rows[:, ::-1], numbers[::-1]
+        reading.notes.append("The newest sample comes first, so the order was reversed.")
+    time = rows[0] - rows[0, 0]
+    if len(back := np.flatnonzero(np.diff(time) < 0)):
+        raise InputError(
+            f"{reading.source}, {called} {numbers[back[0] + 1]}: the time runs backwards; keep one "
+            "run to a file and sort it, or name the right column with `columns`"
+        )
+    spans = [np.ptp(row) for row in rows[:3]]
+    if not spans[0] or any(span and not _SIZES[0] < span < _SIZES[1] for span in spans):
+        raise InputError(
+            f"{reading.source}: the time stands still, or a column changes by less than "
+            f"{_SIZES[0]:g} or more than {_SIZES[1]:g}; rescale it, or check `columns`"
+        )
+    setpoint = _held_over_blanks(rows[3]) if len(rows) > 3 else None
+    return Log(_without_ties(time, reading), rows[1], rows[2], numbers, called, setpoint)
+
+
+def _held_over_blanks(values: Reals) -> Reals | None:
+    """Some loggers write a set point only when it changes."""
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        return None
+    latest = np.searchsorted(known, np.arange(len(values)), side="right") - 1
+    return values[known[latest.clip(min=0)]]
+
+
+def _without_ties(time: Reals, reading: Reading) -> Reals:
+    """A clock that ticks more slowly than the logger stamps several samples alike."""
+    ticks = np.flatnonzero(np.diff(time) > 0) + 1
+    if len(ticks) > 0.9 * len(time) or len(ticks) < 2:
+        return time
+    reading.warnings.append(
+        "Several samples share each time stamp, so they were spread evenly between the stamps."
+    )
+    rate = (time[ticks[-1]] - time[ticks[0]]) / (ticks[-1] - ticks[0])
+    places = np.arange(len(time))
+    spread = np.interp(places, ticks, time[ticks]) + rate * (places - places.clip(*ticks[[0, -1]]))
+    return spread - spread[0]

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from fdigen.approx.defaults import for_loop
 from fdigen.approx.spec import Spec
 from fdigen.base.results import strict_json
 from fdigen.base.storedfile import read_stored
@@ -18,8 +19,6 @@ from fdigen.system.delay import Plant
 TUNE_FILE = "tune.json"
 TUNE_FORMAT = 2
 
-# An optimal loop has no margin to spare at any frequency, so its model must add little gain.
-_LEAD_GAIN = 1.05
 _MAX_BYTES = 1_000_000
 
 
@@ -50,13 +49,6 @@ class SavedTune:
         body = vars(self) | {"rivals": rivals_to_json(self.rivals), "sensor": asdict(self.sensor)}
         body["bounds"] = self.bounds and asdict(self.bounds)
         return json.dumps(strict_json(head | body), indent=2) + "\n"
-
-
-def for_loop(spec: Spec, band: tuple[float, float], dt: float, is_tuned: bool) -> Spec:
-    """The specification of a tuned controller's model. A band that the user stated stays."""
-    spec = replace(spec, lead_gain=_LEAD_GAIN, is_tuned=is_tuned)
-    low, high = min(band[0], 1e-3 / dt), min(band[1], 1 / dt)
-    return replace(spec, band=(low, high), default_edge=high) if spec.band_is_default else spec
 
 
 def tune_file(given: object) -> Path | None:

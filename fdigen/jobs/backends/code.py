@@ -12,8 +12,8 @@ from fdigen.checks.code.cmsis import verify_cmsis
 from fdigen.checks.code.section import describe_code, verify_code
 from fdigen.checks.loop import LoopPlan, describe_loop, verify_loop
 from fdigen.digital import realise as digital
-from fdigen.inputs.request import Request
 from fdigen.jobs.backends.loop import asked_loop
+from fdigen.jobs.request import Request
 from fdigen.targets.board.sources import agent_files
 from fdigen.targets.c import cmsis
 from fdigen.targets.c.blocks.kernels import other_kernels

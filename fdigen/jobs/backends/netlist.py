@@ -26,7 +26,7 @@ from fdigen.base.errors import InputError
 from fdigen.base.results import Files, Section, Table
 from fdigen.checks.spice import boards
 from fdigen.checks.spice.checks import simulated
-from fdigen.inputs.request import Request
+from fdigen.jobs.request import Request
 from fdigen.options.commands import spelt
 from fdigen.options.netlist import MONTE_CARLO, OPAMP, PREFERRED, NetlistOptions
 from fdigen.targets.spice import bom, pyspice_link

@@ -14,8 +14,8 @@ from fdigen.checks.verilog.bench import bench_files
 from fdigen.checks.verilog.section import describe_verilog, verify_verilog
 from fdigen.checks.verilog.synthesis import describe_synthesis, synthesise
 from fdigen.digital.formats import FORMATS
-from fdigen.inputs.request import Request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import Request
 from fdigen.targets.verilog.module import Module, verilog_module
 
 

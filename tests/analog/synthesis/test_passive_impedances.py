@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fdigen.base.errors import InputError
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import netlist
+from fdigen.jobs.request import read_request
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ import pytest
 import fdigen
 from fdigen.base import tools
 from fdigen.base.errors import InputError
-from fdigen.inputs.names import checked_name
+from fdigen.options.output import checked_name
 from fdigen.targets.c.packaging import sketch_header
 
 pytestmark = pytest.mark.slow

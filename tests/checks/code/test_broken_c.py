@@ -5,8 +5,8 @@ import re
 import pytest
 
 import fdigen
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 from fdigen.targets.c.files import c_files
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_runs")]

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 from fdigen.targets.c.files import c_files
 
 

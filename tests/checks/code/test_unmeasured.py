@@ -11,8 +11,8 @@ from fdigen.base.results import Check, Result, Section
 from fdigen.checks.code import accuracy
 from fdigen.checks.code.features.checks import features_of
 from fdigen.checks.code.features.scripts import Script
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 from fdigen.report.wording import verdict_reason
 from fdigen.targets.c.files import c_files
 from fdigen.targets.c.library import compile_build

@@ -1,7 +1,7 @@
 import pytest
 
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 
 
 @pytest.fixture(scope="session")

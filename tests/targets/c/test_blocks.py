@@ -7,8 +7,8 @@ import pytest
 
 from fdigen.checks import signals
 from fdigen.checks.code.runs import run_signal
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 from fdigen.targets.board.emulated.catalogue import TARGETS
 from fdigen.targets.board.emulated.emulators import emulator_command
 from fdigen.targets.board.emulated.images import target_image

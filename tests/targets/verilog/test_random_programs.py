@@ -11,8 +11,8 @@ from fdigen.checks.verilog.bench import Bench, bench_files
 from fdigen.checks.verilog.verilator import lint
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
-from fdigen.inputs.request import read_request
 from fdigen.jobs.backends import code
+from fdigen.jobs.request import read_request
 from fdigen.options.verilog import VerilogOptions
 from fdigen.targets.verilog.module import verilog_module
 

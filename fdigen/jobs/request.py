@@ -9,7 +9,6 @@ from fdigen.approx.spec import Spec
 from fdigen.base.results import Check, Section
 from fdigen.control.conditions import LoopConditions, logged_change
 from fdigen.control.evidence import Evidence, LoopBounds
-from fdigen.inputs.names import checked_name
 from fdigen.inputs.source import Source, names_file, read_source
 from fdigen.inputs.stored.fit import FIT_FILE, load_fit
 from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune, load_tune, tune_file
@@ -62,7 +61,7 @@ def read_request(system: object, given: Given) -> Request:
         return _from_tune(path, str(system).strip(), given)
     output, netlist = OutputOptions.read(given), NetlistOptions.read(given)
     code, loop = CodeOptions.read(given), LoopOptions.read(given)
-    name, source = checked_name(output.name), read_source(system, given)
+    name, source = output.name, read_source(system, given)
     design = source.design_options(given)
     return Request(
         name=name,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fdigen
-from fdigen.inputs.request import read_request
+from fdigen.jobs.request import read_request
 
 
 @pytest.mark.parametrize(
