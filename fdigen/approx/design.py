@@ -30,7 +30,7 @@ from fdigen.base import charts, progress, units
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
 from fdigen.base.results import Plot
-from fdigen.rational.bilinear import speed_at, warped
+from fdigen.rational.discrete import speed_at, warped
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import require_stable
 from fdigen.system.expression import System, exact_order, s

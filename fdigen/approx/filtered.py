@@ -17,7 +17,7 @@ from fdigen.approx.search import MET
 from fdigen.approx.spec import Deviation, Spec, log_error
 from fdigen.approx.substitution import exact_model
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.rational.bilinear import warped
+from fdigen.rational.discrete import warped
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.expression import System, Term, total
 

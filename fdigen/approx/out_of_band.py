@@ -15,12 +15,12 @@ import numpy as np
 from fdigen.approx.sampling import Band, frequencies
 from fdigen.approx.spec import LEAD_GAIN
 from fdigen.base.arrays import Reals
-from fdigen.rational.bilinear import warped
+from fdigen.numerics.laplace import invert, step_response
+from fdigen.rational.discrete import warped
 from fdigen.rational.model import Model
 from fdigen.rational.statespace import cascade_state_space
 from fdigen.system.analysis import HIGH, LOW, asymptote, end_order
 from fdigen.system.expression import System
-from fdigen.system.laplace import invert, step_response
 
 NEGLIGIBLE = 1e-3
 """Excursions of a step response under this fraction of its peak do not count as changes of sign."""

@@ -10,7 +10,7 @@ from fdigen.approx.sampling import Band, frequencies
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
 from fdigen.base.results import Check
-from fdigen.rational.bilinear import warped
+from fdigen.rational.discrete import warped
 from fdigen.rational.model import Model
 from fdigen.system.expression import System
 

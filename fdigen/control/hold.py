@@ -1,9 +1,9 @@
 """A plant behind a zero-order hold, as a sum of first-order modes. Nothing is fitted.
 
 Its step response is a sum of exponentials: one for each unstable or lightly damped pole, and one
-for each node of the trapezoidal rule on a hyperbola round all other singularities (Weideman and
-Trefethen, Math. Comp. 76, 2007). So an unstable mode is a state that the loop can hold small, a
-resonance rings for any number of cycles, and the dead time need not be a whole number of samples.
+for each node of the trapezoidal rule on a hyperbola round all other singularities. So an unstable
+mode is a state that the loop can hold small, a resonance rings for any number of cycles, and the
+dead time need not be a whole number of samples.
 """
 
 import math
@@ -15,12 +15,11 @@ import numpy as np
 
 from fdigen.base.arrays import Complexes
 from fdigen.base.errors import InputError
-from fdigen.control.frequencies import resolving_grid
-from fdigen.control.poles import Pole, poles_within
+from fdigen.numerics.laplace import hyperbola, step_response
 from fdigen.system.analysis import HIGH, end_order
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System, s
-from fdigen.system.laplace import step_response
+from fdigen.system.poles import Pole, poles_within, resolving_grid
 
 LONGEST_RUN = 2**20
 """The modes hold for this many samples."""
@@ -28,7 +27,6 @@ LONGEST_RUN = 2**20
 # Degrees from the positive real axis, within which every singularity must be a pole. The narrower
 # sectors need more modes, and serve plants with branch points off the negative real axis.
 _SECTORS = (150, 110, 95)
-_DIGITS = 30.0  # the rule's error is about exp(-_DIGITS)
 _FADED = 36.0  # a mode that decays by exp(-_FADED) in a sample is below rounding
 _FASTEST_GROWTH = 20.0  # nepers a sample; the samples of such a plant say nothing about it
 _TOLERANCE = 1e-5  # of the plant's own response, at each frequency
@@ -113,7 +111,7 @@ def _step_modes(system: System, dt: float) -> tuple[Complexes, Complexes]:
     for sector in np.radians(_SECTORS):
         poles = poles_within(transform, sector)
         # The hyperbola goes on far past the modes that are kept, so that the sum can be checked.
-        nodes, lengths = _hyperbola(slowest, 1e12 / dt, (sector - np.pi / 2) / 2)
+        nodes, lengths = hyperbola(slowest, 1e12 / dt, (sector - np.pi / 2) / 2)
         rest = np.exp(_log_along(transform, nodes)) - sum(pole.at(nodes) for pole in poles)
         if _agrees(transform, poles, nodes, lengths * rest, 2 * slowest + 1j * omega):
             modes = [(nodes, lengths * rest), *(_pole_modes(pole, slowest) for pole in poles)]
@@ -123,13 +121,6 @@ def _step_modes(system: System, dt: float) -> tuple[Complexes, Complexes]:
         "the plant cannot be simulated: its lightly damped or unstable poles lie too close "
         "together, or carry fractional powers. Write it as a product of low-order factors"
     )
-
-
-def _hyperbola(slowest: float, fastest: float, tilt: float) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes and weights of its upper half. It leans `tilt` radians into the left half-plane."""
-    spacing = 2 * np.pi * tilt / _DIGITS
-    angles = 1j * np.arange(spacing / 2, math.log(2 * fastest / slowest), spacing) - tilt
-    return slowest * (1 + np.sin(angles)), slowest * np.cos(angles) * spacing / np.pi
 
 
 def _log_along(system: System, path: Complexes) -> Complexes:

@@ -11,8 +11,8 @@ import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.hold import HeldPlant
-from fdigen.control.inversion import transient
 from fdigen.control.loop import Loop, Step
+from fdigen.numerics.laplace import transient
 
 _WIDTH = 2.0  # samples, RMS: it passes 61% at 0.5 radians a sample, and 3e-9 at pi
 _REACH = 8  # samples either side; the window has fallen to 3e-4 there

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
-from fdigen.control.frequencies import OFF_AXIS, merged, resolving_grid
 from fdigen.control.nyquist import Margins, NyquistCurve, OpenLoop
-from fdigen.control.poles import newton
 from fdigen.control.responses import LoopStep, Response
+from fdigen.numerics.grids import OFF_AXIS, merged
+from fdigen.numerics.roots import newton
 from fdigen.system.analysis import LOW, end_order, unstable_poles
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System
+from fdigen.system.poles import resolving_grid
 
 Step = Literal["setpoint", "load"]
 """Where a unit step enters: at the set point, or at the plant's input."""

@@ -1,8 +1,7 @@
 """Stability and margins from a loop's frequency response, by the Nyquist criterion.
 
-The phase of 1 + L needs no following. Where |L| < 1 it is the principal value, and where |L| > 1
-it stays within 90 degrees of the phase of L. So the encirclements follow from the phase of L at
-its gain crossovers, in which a dead time of any length is one exact term.
+The encirclements follow from the phase of L at its gain crossovers, in which a dead time of any
+length is one exact term.
 """
 
 import math
@@ -12,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.control.brackets import minima_in, roots_in
-from fdigen.control.frequencies import OFF_AXIS, beside_axis, merged, refined, wrapped
+from fdigen.numerics.grids import OFF_AXIS, beside_axis, merged, refined, wrapped
+from fdigen.numerics.roots import minima_in, roots_in
+from fdigen.numerics.winding import UNITY, phase_of_one_plus, turn_of_one_plus
 
 _DB = 20 / math.log(10)
 _NO_LIMIT = 150 / _DB  # a gain margin beyond 150 dB is an artefact of leaving the axis
 _ON_THE_EDGE = 1e-7  # this near to -1, rounding decides which side the curve passes on
-_UNITY = 1e-8  # nepers; a gain that rests at exactly 1 must not cross it through rounding
 _LONGEST_LAG = 1e9  # radians; beyond that, a double no longer holds a dead time's phase to 1e-7
 _ARC = np.linspace(0, 1, 41)[:-1]  # steps of 2.25 degrees follow up to the 80th power of s
 
@@ -154,10 +153,10 @@ class NyquistCurve:
         return minima_in(lambda omega: signs * self._log_at(omega).real, low, high)[0]
 
     def _gain_crossovers(self) -> tuple[Reals, np.ndarray]:
-        above = self._logs.real > _UNITY
+        above = self._logs.real > UNITY
         at = np.flatnonzero(above[:-1] != above[1:])
         low, high = self.omega[at], self.omega[at + 1]
-        return roots_in(lambda omega: self._log_at(omega).real - _UNITY, low, high), above[at + 1]
+        return roots_in(lambda omega: self._log_at(omega).real - UNITY, low, high), above[at + 1]
 
     def _negative_axis_crossings(self) -> Reals:
         """The first and last between each two points; any others have gains between theirs."""
@@ -184,12 +183,14 @@ class NyquistCurve:
         at = dips[np.argsort(distances[dips], kind="stable")[:8]]
         low, high = (self.omega[np.clip(at + side, 0, len(self.omega) - 1)] for side in (-1, 1))
         omega, least = minima_in(lambda w: np.abs(1 + np.exp(self._with_delay(w))), low, high)
-        found = [*zip(least, omega, strict=True), (distances[at[0]], self.omega[at[0]])]
+        approaches = [*zip(least, omega, strict=True), (distances[at[0]], self.omega[at[0]])]
         if self._turns_for_ever():
-            found.append((abs(np.expm1(self._logs[-1].real)), math.inf))
-        if not self._loop.sampled and self._logs[-1].real < min(0, self._logs[-2].real - _UNITY):
-            found.append((1.0, math.inf))  # a gain that falls as slowly as s^-0.1 still ends at 0
-        distance, frequency = min(found)
+            approaches.append((abs(np.expm1(self._logs[-1].real)), math.inf))
+        if not self._loop.sampled and self._logs[-1].real < min(0, self._logs[-2].real - UNITY):
+            approaches.append(
+                (1.0, math.inf)
+            )  # a gain that falls as slowly as s^-0.1 still ends at 0
+        distance, frequency = min(approaches)
         return float(distance), float(frequency)
 
     def _gain_margin(self, stable: bool | None) -> tuple[float, float]:
@@ -236,7 +237,7 @@ class NyquistCurve:
                 return math.nan, False, "it is on the edge of stability"
             return math.nan, None, "its poles cannot be counted"
         if whole := round(count):
-            poles = f"{whole:,} pole{'s' * (whole > 1)}"
+            poles = f"{whole:,} pole{'s' if whole > 1 else ''}"
             place = (
                 "on or outside the unit circle"
                 if self._loop.sampled
@@ -249,12 +250,11 @@ class NyquistCurve:
 
     def _half_turns(self, phases: Reals) -> float:
         """The change in the phase of 1 + L along the upper half of the contour, over pi."""
-        turns = np.round(phases / (2 * np.pi)) @ np.where(self._rising, -1.0, 1.0)
         first, last = self._logs[[0, -1]] - 1j * self.omega[[0, -1]] * self._loop.delay
-        along_axis = _phase_of_one_plus(last) - _phase_of_one_plus(first) + 2 * np.pi * turns
+        along_axis = turn_of_one_plus(first, last, phases, self._rising)
         arcs = self._along_arc(self.omega[0])
         if self._turns_for_ever():
-            arcs -= _phase_of_one_plus(last)  # on the far arc, the dead time takes L to zero
+            arcs -= phase_of_one_plus(last)  # on the far arc, the dead time takes L to zero
         elif not self._loop.sampled:
             arcs -= self._along_arc(self.omega[-1])
         return float(along_axis + arcs) / np.pi
@@ -262,12 +262,5 @@ class NyquistCurve:
     def _along_arc(self, radius: float) -> float:
         """The change in the phase of 1 + L from the real axis to the imaginary one."""
         s = radius * np.exp(1j * (np.pi / 2 + OFF_AXIS) * np.append(_ARC, 1))
-        phase = np.unwrap([_phase_of_one_plus(log) for log in self._loop.log_at(s).tolist()])
+        phase = np.unwrap([phase_of_one_plus(log) for log in self._loop.log_at(s).tolist()])
         return float(phase[-1] - phase[0])
-
-
-def _phase_of_one_plus(log: complex) -> float:
-    """The phase of 1 + L, on the branch that the module's docstring describes."""
-    if log.real > _UNITY:
-        return log.imag + float(np.angle(1 + np.exp(-log)))
-    return float(np.angle(1 + np.exp(log)))

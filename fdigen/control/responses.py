@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
 from fdigen.control.figures import StepFigures, absolute_integral, integral, step_figures
-from fdigen.control.inversion import Transient, transient
-from fdigen.system.analysis import HIGH, LOW, asymptote
+from fdigen.numerics.laplace import Transient, transient
+from fdigen.system.analysis import HIGH, LOW, asymptote, value_at_end
 from fdigen.system.expression import System
 
 _FLAT = 1e-3  # of the peak gain: nearer than this to its value at an end, a response is there
@@ -154,11 +154,3 @@ class LoopStep:
         """The dead time adds to it only as far as the loop does not take that out again."""
         closed = value_at_end(self.gain / (1 + self.gain), LOW)
         return without_delay + target * (self.lag - closed * self.delay)
-
-
-def value_at_end(system: System, end: int) -> float:
-    """The system's value at the LOW or HIGH end of the frequency axis."""
-    if not system.terms:
-        return 0.0
-    order, coefficient = asymptote(system, end)
-    return coefficient if not order else 0.0 if order * end < 0 else coefficient * math.inf

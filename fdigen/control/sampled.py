@@ -7,12 +7,16 @@ import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.figures import integral
-from fdigen.control.frequencies import LOWEST, OFF_AXIS, around, merged, resolving_grid
 from fdigen.control.hold import HeldPlant
 from fdigen.control.loop import cancelled_integrator
 from fdigen.control.nyquist import Margins, NyquistCurve, OpenLoop
+from fdigen.numerics.grids import OFF_AXIS, around, merged
 from fdigen.rational.discrete import DiscreteModel
 from fdigen.system.analysis import LOW, end_order, unstable_poles
+from fdigen.system.poles import LOWEST, resolving_grid
+
+_LIGHT_DAMPING = 0.3  # the plain grid follows a root that is damped better
+_STEPS = np.outer([-1, 1], 2.0 ** np.arange(-2, 30)).ravel()  # in widths, up to 1/OFF_AXIS
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,10 @@ class SampledLoop:
         # The logarithm of exp(rate * dt) folds a resonance above the Nyquist frequency below it.
         folded = self.plant.rates.real * dt + 1j * np.angle(np.exp(1j * self.plant.rates.imag * dt))
         roots = np.concatenate([zeros, poles, folded])
-        narrow = around(roots[np.isfinite(roots)] / dt)  # a root at z = 0 has no logarithm
+        roots = roots[np.isfinite(roots)] / dt  # a root at z = 0 has no logarithm
+        roots = roots[np.abs(roots.real) < _LIGHT_DAMPING * np.abs(roots.imag)]
+        centres = np.abs(roots.imag)
+        narrow = around(centres, np.maximum(np.abs(roots.real), OFF_AXIS * centres), _STEPS)
         omega = merged(omega, narrow, np.linspace(0, nyquist, 33)[1:])
         omega = np.append(omega[(omega >= LOWEST) & (omega < nyquist * (1 - 1e-7))], nyquist)
         outside = np.count_nonzero((poles != 0) & (poles.real > -OFF_AXIS * np.abs(poles.imag)))

@@ -23,7 +23,7 @@ from fdigen.digital.structure.branches import branches_of
 from fdigen.digital.structure.cells import Branch
 from fdigen.digital.structure.tracking import integral_time
 from fdigen.options.code import CodeOptions
-from fdigen.rational.bilinear import bilinear
+from fdigen.rational.discrete import bilinear
 
 
 @dataclass(frozen=True)

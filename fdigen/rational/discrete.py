@@ -1,7 +1,7 @@
-"""A discrete-time model, in the variable z - 1.
+"""A discrete-time model, in the variable z - 1, and the bilinear transform that makes one.
 
-There a slow pole at z = 1 - 1e-9 keeps all its digits, as -1e-9. This is the delta operator
-without its division by the sample period.
+In that variable a slow pole at z = 1 - 1e-9 keeps all its digits, as -1e-9. This is the delta
+operator without its division by the sample period.
 """
 
 from __future__ import annotations
@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdigen.base.arrays import Complexes
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.factored import Factored
+from fdigen.rational.model import Model
 
 
 class DiscreteModel(Factored["DiscreteModel"]):
@@ -33,3 +34,25 @@ class DiscreteModel(Factored["DiscreteModel"]):
     def at_angles(self, angles: ArrayLike) -> Complexes:
         """The frequency response at `angles` in radians a sample."""
         return self.at(np.expm1(1j * np.asarray(angles, dtype=float)))
+
+
+def bilinear(model: Model, dt: float) -> DiscreteModel:
+    """A proper model under s = (2/dt) (z - 1)/(z + 1)."""
+    rate = 2 / dt
+    zeros, poles = (2 * roots / (rate - roots) for roots in (model.zeros, model.poles))
+    at_nyquist = np.full(len(poles) - len(zeros), -2.0)
+    return DiscreteModel(np.concatenate([zeros, at_nyquist]), poles, float(model.at(rate).real))
+
+
+def warped(omega: Reals, dt: float) -> Reals:
+    """The prototype's frequency that the sampled filter shows at `omega`."""
+    return 2 / dt * np.tan(omega * dt / 2)
+
+
+def z_minus_1(omega: ArrayLike, dt: float) -> Complexes:
+    return np.expm1(1j * np.asarray(omega, dtype=float) * dt)
+
+
+def speed_at(z: float, dt: float) -> float:
+    """The size in rad/s of the real pole that the transform takes to `z`."""
+    return 2 / dt * (1 - z) / (1 + z)

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache, reduce
 from operator import or_
@@ -11,16 +10,18 @@ import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
+from fdigen.numerics.grids import OFF_AXIS
+from fdigen.numerics.winding import phase_along
 from fdigen.system.expression import TANH_DOMAIN, System, Tanh, Term
 
 LOW, HIGH = -1, 1
+CANCELLED = math.log(1e-8)
+"""A sum this far below its terms has half its digits left."""
 
 Counts = Counter[System]
 """Roots by the sum they come from, so that a shared denominator counts once."""
 
 _REACH = 60.0  # the contour spans exp(-_REACH) to exp(_REACH) rad/s
-_OFF_AXIS = 1e-9  # radians: a root this close to the imaginary axis counts as on it
-_CANCELLED = math.log(1e-8)
 
 
 def end_order(system: System, end: int) -> Fraction:
@@ -35,6 +36,16 @@ def asymptote(system: System, end: int) -> tuple[Fraction, float]:
         return order, float(np.exp(log).real)
 
 
+def value_at_end(system: System, end: int) -> float:
+    """The system's value at the LOW or HIGH end of the frequency axis."""
+    if not system.terms:
+        return 0.0
+    order, coefficient = asymptote(system, end)
+    if not order:
+        return coefficient
+    return 0.0 if order * end < 0 else coefficient * math.inf
+
+
 def _asymptote(base: System | Tanh, end: int) -> tuple[Fraction, complex]:
     """The order and the logarithm of the coefficient."""
     if isinstance(base, Tanh):
@@ -45,9 +56,9 @@ def _asymptote(base: System | Tanh, end: int) -> tuple[Fraction, complex]:
     parts = [_term_asymptote(term, end) for term in base.terms]
     order = end * max(end * order for order, _ in parts)
     logs = np.array([log for own, log in parts if own == order])
-    share = np.exp(logs - logs.real.max()).sum().real
-    if abs(share) > 1e-12:
-        return order, logs.real.max() + np.log(complex(share))
+    relative_sum = np.exp(logs - logs.real.max()).sum().real
+    if abs(relative_sum) > 1e-12:
+        return order, logs.real.max() + np.log(complex(relative_sum))
     # The leading terms cancel, as in 1 - 1/(1 + s^0.5): measure the slope while digits remain.
     radius = _usable_reach(base, end)
     near, far = base.log_at(np.exp([radius - end, radius]) + 0j)
@@ -63,18 +74,22 @@ def _term_asymptote(term: Term, end: int) -> tuple[Fraction, complex]:
     return order, log
 
 
+def cancellation(total: System, s: Complexes) -> Reals:
+    """The logarithm of a sum's size over that of its largest term. It dips at a root."""
+    largest = np.max([term.log_at(s).real for term in total.terms], axis=0)
+    return total.log_at(s).real - largest
+
+
 def _usable_reach(system: System, end: int) -> float:
     """The log of the farthest real s at which the sum is still more than rounding."""
     radii = -end * np.linspace(-_REACH, _REACH, 121)
-    s = np.exp(radii) + 0j
-    largest = np.max([term.log_at(s).real for term in system.terms], axis=0)
-    usable = radii[system.log_at(s).real - largest > _CANCELLED]
+    usable = radii[cancellation(system, np.exp(radii) + 0j) > CANCELLED]
     if len(usable) < 2:
         raise InputError(f"the terms of {system} cancel at every frequency; it is zero")
     return float(usable[0])
 
 
-def unstable_poles(system: System, margin: float = _OFF_AXIS) -> int:
+def unstable_poles(system: System, margin: float = OFF_AXIS) -> int:
     """How many poles lie right of the imaginary axis. A negative margin counts those on it too.
 
     Poles at the origin are integrators, and are never counted.
@@ -83,17 +98,17 @@ def unstable_poles(system: System, margin: float = _OFF_AXIS) -> int:
 
 
 def is_minimum_phase(system: System) -> bool:
-    return not _roots_right_of_axis(system, _OFF_AXIS)[0].total()
+    return not _roots_right_of_axis(system, OFF_AXIS)[0].total()
 
 
 def require_stable(system: System) -> None:
     if count := unstable_poles(system):
         raise InputError(
-            f"the system is unstable: it has {count} pole{'s' * (count > 1)} in the right "
+            f"the system is unstable: it has {count} pole{'s' if count > 1 else ''} in the right "
             "half-plane, so its response grows without bound. Check the signs of its "
             "coefficients; an unstable plant belongs in `plant`"
         )
-    if unstable_poles(system, -_OFF_AXIS):
+    if unstable_poles(system, -OFF_AXIS):
         raise InputError(
             "the system is not stable: it has poles on the imaginary axis, so it oscillates for "
             "ever and rounding could make it unstable. Add a little damping"
@@ -129,20 +144,20 @@ def _term_roots(term: Term, margin: float) -> tuple[Counts, Counts]:
 def _require_positive_real_part(argument: System) -> None:
     """Then its tanh has neither zeros nor poles in the right half-plane."""
     if (
-        any(_roots_right_of_axis(argument, _OFF_AXIS))
+        any(_roots_right_of_axis(argument, OFF_AXIS))
         or argument.at(1.0).real < 0
-        or np.abs(_phase_around(argument, _OFF_AXIS)).max() >= math.pi / 2
+        or np.abs(_phase_around(argument, OFF_AXIS)).max() >= math.pi / 2
     ):
         raise InputError(f"the system is not stable with tanh({argument}): {TANH_DOMAIN}")
 
 
 def _require_single_valued(base: System) -> None:
-    if any(_roots_right_of_axis(base, _OFF_AXIS)):
+    if any(_roots_right_of_axis(base, OFF_AXIS)):
         raise InputError(
             f"the system is unstable: ({base}) has a fractional power and a root in the right "
             "half-plane, which is a branch point. Check the signs of its coefficients"
         )
-    if base.at(1.0).real < 0 or np.abs(_phase_around(base, _OFF_AXIS)).max() > math.pi:
+    if base.at(1.0).real < 0 or np.abs(_phase_around(base, OFF_AXIS)).max() > math.pi:
         raise InputError(
             f"the phase of ({base}) reaches 180 degrees, where a fractional power has two "
             "values. Write it as positive factors of order two or less, each with that power"
@@ -154,27 +169,4 @@ def _phase_around(system: System, margin: float) -> Reals:
     """The phase along the upper half of the contour: up from the real axis, out, and down."""
     low, high = _usable_reach(system, LOW), _usable_reach(system, HIGH)
     angle = math.pi / 2 - margin
-    corners = np.array([low, low + 1j * angle, high + 1j * angle, high])
-
-    def log_on_contour(position: Reals) -> Complexes:
-        return system.log_at(np.exp(np.interp(position, [0, 0.02, 0.98, 1], corners)))
-
-    return _followed_phase(log_on_contour)
-
-
-def _followed_phase(log_at: Callable[[Reals], Complexes]) -> Reals:
-    """Unwrapped phase from 0 to 1, with points added wherever the value moves fast."""
-    position = np.linspace(0, 1, 2401)
-    logs = log_at(position)
-    for _ in range(45):
-        phase = np.unwrap(logs.imag)
-        steep = np.abs(np.diff(logs.real + 1j * phase)) > 0.5
-        # A double root midway between two points looks like no change, but its neighbours do not.
-        steep = np.convolve(steep, [1, 1, 1], mode="same") > 0
-        (coarse,) = np.nonzero(steep & (np.diff(position) > 1e-14))
-        if not 0 < len(coarse) < 50_000:
-            break
-        middles = (position[coarse] + position[coarse + 1]) / 2
-        position = np.insert(position, coarse + 1, middles)
-        logs = np.insert(logs, coarse + 1, log_at(middles))
-    return np.unwrap(logs.imag) - logs.imag[0]
+    return phase_along(system.log_at, np.array([low, low + 1j * angle, high + 1j * angle, high]))

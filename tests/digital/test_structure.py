@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdigen.digital.structure.factoring import stages_of, watched_angles
-from fdigen.rational.bilinear import bilinear
+from fdigen.rational.discrete import bilinear
 from fdigen.rational.model import Model
 
 speeds = st.floats(-3, 3.3).map(lambda exponent: 10**exponent)

@@ -7,7 +7,7 @@ from scipy import signal
 
 import fdigen
 from fdigen import InputError, Model
-from fdigen.rational.bilinear import bilinear, speed_at, warped, z_minus_1
+from fdigen.rational.discrete import bilinear, speed_at, warped, z_minus_1
 
 OMEGA = np.geomspace(1e-5, 1e5, 31) * 1.0123
 MIXED = Model([-0.5, 3, -2 + 1j, -2 - 1j], [0, -1 + 4j, -1 - 4j, -7, -7], 2.5)

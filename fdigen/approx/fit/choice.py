@@ -22,7 +22,7 @@ from fdigen.approx.spec import (
     deviation,
 )
 from fdigen.base.errors import InputError
-from fdigen.rational.bilinear import speed_at, warped
+from fdigen.rational.discrete import speed_at, warped
 from fdigen.rational.model import Model
 from fdigen.system.expression import System
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fdigen.approx.out_of_band import EVERY_SAMPLE, NEGLIGIBLE, STAND_IN, OutOfBandLimits
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.rational.bilinear import warped
+from fdigen.rational.discrete import warped
 from fdigen.rational.model import Model
 
 _DAMPING = 18.0  # moves the contours outwards, so that aliasing is exp(-18) of the response

@@ -15,7 +15,7 @@ import numpy as np
 
 from fdigen.approx.fit.problem import Problem
 from fdigen.approx.fit.unconstrained import Fit, minimax_fit, rough_fit
-from fdigen.rational.bilinear import speed_at
+from fdigen.rational.discrete import speed_at
 from fdigen.rational.model import Model
 
 Start = Callable[[int, int], Model]

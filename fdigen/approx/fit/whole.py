@@ -20,7 +20,7 @@ from fdigen.approx.sampling import frequencies
 from fdigen.approx.spec import Needs, Spec
 from fdigen.approx.substitution import exact_model
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.rational.bilinear import warped
+from fdigen.rational.discrete import warped
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import HIGH, LOW, end_order, is_minimum_phase
 from fdigen.system.expression import System, Term, is_rational_factor

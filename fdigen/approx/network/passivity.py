@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fdigen.base.arrays import Reals
+from fdigen.numerics.grids import around
 from fdigen.rational.model import Model
 
 ROUNDING = 1e-9
@@ -12,6 +13,7 @@ ROUNDING = 1e-9
 
 _PER_DECADE = 40  # a real root turns the phase by at most 1.7 degrees between such points
 _BEYOND = 1e3  # this far past the last root, a model follows its asymptote
+_STEPS = np.sinh(np.linspace(-33, 33, 441))  # in widths of a resonance: 16% apart, up to 1e14
 _BISECTIONS = 50  # narrows a step of the grid to the last digit of a double
 
 
@@ -80,9 +82,7 @@ def all_frequencies(model: Model) -> Reals:
     roots = np.concatenate([model.zeros, model.poles])
     damped = roots[(roots.imag > 0) & (np.abs(roots.real) > 1e-14 * roots.imag)]
     # Out from a resonance in steps of its own width, until the plain grid takes over.
-    widths = np.sinh(np.linspace(-33, 33, 441))
-    offsets = np.outer(damped.real, widths)
-    near = (damped.imag[:, None] + offsets)[np.abs(offsets) < damped.imag[:, None] / 2]
+    near = around(damped.imag, damped.real, _STEPS)
     # The odd factor keeps the points off roots on the axis, which users give round values.
     return np.unique([*np.geomspace(low / _BEYOND, 1.0137 * high * _BEYOND, count), *near])
 

@@ -17,7 +17,7 @@ from fdigen.checks import signals
 from fdigen.checks.code.runs import SignalRun, run_length, run_signal
 from fdigen.checks.limits import RESPONSE_LIMIT, rounding_advice, rounding_limit, shown_unit
 from fdigen.digital.interface import Interface
-from fdigen.system.laplace import step_response
+from fdigen.numerics.laplace import step_response
 from fdigen.targets.c.library import Library
 
 _LONGEST_NOISE = 1_000_000  # noise hardly reaches the slow states, so more would show nothing new

@@ -24,7 +24,7 @@ from fdigen.checks.code.accuracy import is_readable, whole_cycles
 from fdigen.checks.code.runs import SignalRun, run_signal
 from fdigen.checks.limits import RESPONSE_LIMIT, rounding_advice, rounding_limit
 from fdigen.digital.interface import Interface
-from fdigen.rational.bilinear import bilinear
+from fdigen.rational.discrete import bilinear
 from fdigen.targets.c.library import Library
 
 _FIRST_SAMPLES = 256  # run again by themselves, since a long fixed-point step must start small

@@ -12,9 +12,8 @@ from fdigen.base import progress
 from fdigen.base.arrays import Reals
 from fdigen.checks.loop.plan import Experiment
 from fdigen.checks.loop.sizes import drive_range
-from fdigen.control.responses import value_at_end
 from fdigen.digital.interface import Interface
-from fdigen.system.analysis import LOW
+from fdigen.system.analysis import LOW, value_at_end
 
 _RUNAWAY = 1e4  # times the exact response's peak; no transient of a loop that recovers gets there
 _AT_THE_RATE_LIMIT = 0.98  # leaves room for the rounding of a small step on a large output

@@ -6,9 +6,9 @@ import numpy as np
 
 from fdigen.base.errors import InputError
 from fdigen.control.conditions import LoopConditions
-from fdigen.control.responses import Response, value_at_end
+from fdigen.control.responses import Response
 from fdigen.digital.interface import Interface
-from fdigen.system.analysis import LOW, asymptote
+from fdigen.system.analysis import LOW, asymptote, value_at_end
 
 ABOVE_THE_NOISE = 20
 """A step of so many times the sensor's noise shows its overshoot and its offset."""

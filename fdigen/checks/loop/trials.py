@@ -10,9 +10,8 @@ from fdigen.checks.loop.endings import Fault, fault_of, final_output, has_settle
 from fdigen.checks.loop.plan import Experiment, LoopPlan
 from fdigen.checks.loop.runs import LoopRun, RunningController, run, steady_state
 from fdigen.checks.loop.sizes import drive_range
-from fdigen.control.responses import value_at_end
 from fdigen.control.sampled import SampledLoop
-from fdigen.system.analysis import LOW
+from fdigen.system.analysis import LOW, value_at_end
 
 BEST = "the best plant"
 _FEWEST_SAMPLES = 2000  # the second half then gives the drive's RMS to a few percent

@@ -19,8 +19,8 @@ from fdigen.base.arrays import Reals
 from fdigen.base.resources import render
 from fdigen.base.results import Check, Curve, Plot
 from fdigen.checks.spice.sweep import mismatch_advice
+from fdigen.numerics.laplace import Transform, invert
 from fdigen.system.expression import System
-from fdigen.system.laplace import Transform, invert
 from fdigen.targets.spice.decks import RIGS
 from fdigen.targets.spice.ngspice import Waveform
 

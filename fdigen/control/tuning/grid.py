@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.control.frequencies import beside_axis, merged
 from fdigen.control.tuning.controller import INTEGRAL, LAM, response
 from fdigen.control.tuning.problem import TuningProblem
+from fdigen.numerics.grids import beside_axis, merged
+from fdigen.numerics.winding import crossings
 
 _PER_DECADE = 30  # the true peak of the sensitivity is then within 0.1% of the grid's
 _LAG_STEP = 0.2  # radians of dead time between points
@@ -151,10 +152,7 @@ class Grid:
     def _stable(self, rows: Reals, gains: Complexes, plants: slice) -> np.ndarray:
         """On all these plants, by the crossings of the real axis left of -1."""
         curve = 1 + gains[..., : self.in_order]
-        before, after = curve[..., :-1], curve[..., 1:]
-        side = np.diff((curve.imag < 0).astype(np.int8), axis=-1)
-        left = (before.real * after.imag - after.real * before.imag) * side > 0
-        turns = (side * (left & self._followed[plants, 1 : self.in_order])).sum(axis=-1)
+        turns = (crossings(curve) * self._followed[plants, 1 : self.in_order]).sum(axis=-1)
         # The contour starts on the real axis, and passes the poles at the origin on a small arc.
         integrators, unstable = self._poles[:, plants]
         order = integrators + (rows[..., LAM] * np.isfinite(rows[..., INTEGRAL]))[..., None]
@@ -178,7 +176,7 @@ def grid_of(problem: TuningProblem) -> Grid:
     weights = np.zeros((len(blocks), len(omega)))
     ends = np.cumsum([len(block.omega) for block in blocks])
     for row, block, end in zip(weights, blocks, ends, strict=True):
-        row[end - len(block.omega) : end] = _shares_of_band(block.omega)
+        row[end - len(block.omega) : end] = _trapezoid_weights(block.omega)
     counted = [block.counts_noise and math.isfinite(problem.noise_gain) for block in blocks]
     s_integral, s_derivative, correction = forms
     plants = problem.best.sign * plants
@@ -235,7 +233,7 @@ def _corrected(problem: TuningProblem, block: _Block) -> list[_Block]:
     return blocks
 
 
-def _shares_of_band(omega: Reals) -> Reals:
+def _trapezoid_weights(omega: Reals) -> Reals:
     """The weights of the trapezoid rule, for a mean up to the last frequency."""
     edges = np.concatenate([[0], (omega[1:] + omega[:-1]) / 2, omega[-1:]])
     return np.diff(edges) / omega[-1]

@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fdigen.base.arrays import Reals
-from fdigen.control.inversion import bromwich_line, inverse
 from fdigen.control.tuning.controller import GAIN, INTEGRAL, LAM, response
 from fdigen.control.tuning.grid import grid_of
 from fdigen.control.tuning.problem import TuningProblem
+from fdigen.numerics.laplace import bromwich_line, inverse
 
 USUAL_POINTS = 256  # in each span; enough unless the plant rings for hundreds of cycles
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
-from fdigen.control.frequencies import beside_axis
 from fdigen.control.loop import Loop, Step
 from fdigen.control.tuning.controller import GAIN, Controller, response
 from fdigen.control.tuning.traits import PlantTraits, traits_of
+from fdigen.numerics.grids import beside_axis
 from fdigen.rational.discrete import DiscreteModel
 from fdigen.system.delay import Plant
 

@@ -12,11 +12,10 @@ import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.control.figures import StepFigures, absolute_integral, integral, step_figures
-from fdigen.control.inversion import bromwich_line, inverse
 from fdigen.control.loop import Step
-from fdigen.control.responses import value_at_end
 from fdigen.control.sampled import SampledLoop
-from fdigen.system.analysis import LOW, end_order
+from fdigen.numerics.laplace import bromwich_line, inverse, inverse_sampled
+from fdigen.system.analysis import LOW, end_order, value_at_end
 from fdigen.system.expression import System
 
 _POINTS = 1024
@@ -103,8 +102,7 @@ class SteppedLoop(SampledLoop):
         s = bromwich_line(count * dt, count)
         if count not in self._held:
             self._held[count] = self.plant.at(s) * np.exp(-s * dt * self.plant.whole_samples)
-        spectrum = self._transfer(path, s, self._held[count]) / -np.expm1(-s * dt)
-        return np.fft.irfft(spectrum)[:count] * np.exp(s[0].real * dt * np.arange(count))
+        return inverse_sampled(self._transfer(path, s, self._held[count]) / -np.expm1(-s * dt))
 
     @cached_property
     def _held(self) -> dict[int, Complexes]:

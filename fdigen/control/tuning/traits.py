@@ -8,10 +8,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.control.frequencies import OFF_AXIS, beside_axis, resolving_grid, wrapped
 from fdigen.control.hold import HeldPlant, held
+from fdigen.numerics.grids import OFF_AXIS, beside_axis, wrapped
 from fdigen.system.analysis import HIGH, LOW, asymptote, unstable_poles
 from fdigen.system.delay import Plant
+from fdigen.system.poles import resolving_grid
 
 _BENT = 0.1  # nepers or radians off an asymptote: the plant has a corner near there
 

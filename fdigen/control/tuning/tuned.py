@@ -20,8 +20,7 @@ from fdigen.control.tuning.problem import TuningProblem
 from fdigen.control.tuning.steps import SampledResponse, SteppedLoop
 from fdigen.control.tuning.traits import traits_of
 from fdigen.options.design import DesignOptions
-from fdigen.rational.bilinear import bilinear
-from fdigen.rational.discrete import DiscreteModel
+from fdigen.rational.discrete import DiscreteModel, bilinear
 from fdigen.system.analysis import HIGH, end_order
 from fdigen.system.delay import Plant
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.system.laplace import euler_rule
+from fdigen.numerics.laplace import euler_rule
 
 Shape = tuple[float, ...]
 """The numbers that tell one plant of a family from another, apart from gain, lag and dead time."""

@@ -17,8 +17,8 @@ from fdigen.identify.logs.selection import STRONG
 from fdigen.identify.logs.verdict import fit_checks, validation_check
 from fdigen.identify.uncertainty import Estimate, estimates_json, estimates_table
 from fdigen.inputs.reading import Reading
+from fdigen.numerics.laplace import step_response
 from fdigen.system.delay import Plant
-from fdigen.system.laplace import step_response
 
 _TIME = "time (s)"
 _NOT_LINEAR = 1.5

@@ -1,15 +1,22 @@
-"""A system's poles in a sector round the positive real axis, with their principal parts."""
+"""Where a system's poles are: frequencies that resolve them, and their principal parts."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from fdigen.base.arrays import Complexes
-from fdigen.control.frequencies import resolving_grid, share_of_terms, sums_in
+from fdigen.base.arrays import Complexes, Reals
+from fdigen.numerics.grids import beside_axis, refined
+from fdigen.numerics.roots import newton
+from fdigen.system.analysis import CANCELLED, cancellation
 from fdigen.system.expression import System
 
+LOWEST, HIGHEST = 1e-20, 1e20
+"""In rad/s: the ends of every grid, many decades beyond any physical loop."""
+
+_PER_DECADE = 12
 _RAYS = 13  # rays of starting points, at most 13 degrees apart
 _NEAR_A_ROOT = math.log(0.8)  # away from its roots, a sum is about as large as its largest term
 _AT_A_ROOT = math.log(1e-11)
@@ -32,33 +39,51 @@ class Pole:
         return one_side(s) + one_side(s.conj()).conj() if self.place.imag else one_side(s)
 
 
+@lru_cache(maxsize=64)
+def resolving_grid(system: System) -> Reals:
+    """Frequencies in rad/s that resolve every pole and zero of the system.
+
+    Each sum is followed by itself. In the whole, a nearby zero can hide a resonance from any
+    fixed grid, but the phase of the sum that it is a root of turns by 180 degrees.
+    """
+    omega = np.geomspace(LOWEST, HIGHEST, _PER_DECADE * round(math.log10(HIGHEST / LOWEST)) + 1)
+    sums = list(dict.fromkeys(_sums_in(system)))
+    for total in sums:
+        # As in 1 - 1/(1 + s), a sum can cancel towards one end until only rounding is left.
+        usable = np.flatnonzero(cancellation(total, omega.astype(complex)) > CANCELLED)
+        omega = omega[usable[0] : usable[-1] + 1] if len(usable) > 1 else omega
+    for part in dict.fromkeys([*sums, system]):
+        omega, _ = refined(lambda w, part=part: part.log_at(beside_axis(w)), omega)  # type: ignore[misc]
+    omega.flags.writeable = False
+    return omega
+
+
 def poles_within(system: System, angle: float) -> list[Pole]:
     """The poles less than `angle` radians from the positive real axis, one of each pair."""
     places: list[complex] = []
-    for total in dict.fromkeys(sums_in(system)):
+    for total in dict.fromkeys(_sums_in(system)):
         places += [root for root in _roots(total, angle) if _is_new(root, places)]
     mirrored = np.array([*places, *(place.conjugate() for place in places)])
-    found = []
+    poles = []
     for place in places:
         others = np.abs(mirrored[mirrored != place] - place)
         # The circle must stay clear of other roots, of the origin and of the negative real axis.
         radius = 0.3 * others.min(initial=abs(place) if place.real > 0 else place.imag)
         if len(coefficients := _principal_part(system, place, radius)):
-            found.append(
+            poles.append(
                 Pole(place, coefficients if place.imag else coefficients.real.astype(complex))
             )
-    return found
+    return poles
 
 
-def newton(log_at: Callable[[Complexes], Complexes], s: Complexes) -> Complexes:
-    """Where Newton's method in log s takes each start, towards a zero of exp(log_at)."""
-    for _ in range(100 if len(s) else 0):
-        here, above, below = log_at(s * np.array([[1], [1 + 1e-7], [1 - 1e-7]]))
-        step = np.nan_to_num(2e-7 / (np.exp(above - here) - np.exp(below - here)))
-        s = s * np.exp(-step / np.maximum(1, 2 * np.abs(step)))
-        if np.abs(step).max() < 1e-14:
-            break
-    return s
+def _sums_in(system: System) -> Iterator[System]:
+    """Every sum in the expression, innermost first. Each pole and zero is a root of one."""
+    for term in system.terms:
+        for base, _ in term.factors:
+            if isinstance(base, System):
+                yield from _sums_in(base)
+    if len(system.terms) > 1:
+        yield system
 
 
 def _is_new(root: complex, known: list[complex]) -> bool:
@@ -70,26 +95,29 @@ def _roots(total: System, angle: float) -> list[complex]:
     angles = np.append(np.linspace(0, angle, _RAYS), np.pi / 2)
     fan = np.exp(1j * angles)[:, None] * resolving_grid(total)
     with np.errstate(all="ignore"):
-        shares = share_of_terms(total, fan)
-        inner = shares[:, 1:-1]
-        dips = (inner < shares[:, :-2]) & (inner <= shares[:, 2:]) & (inner < _NEAR_A_ROOT)
+        depths = cancellation(total, fan)
+        inner = depths[:, 1:-1]
+        dips = (inner < depths[:, :-2]) & (inner <= depths[:, 2:]) & (inner < _NEAR_A_ROOT)
         s = fan[:, 1:-1][dips]
         # Roots that are close together share a dip, so each gets a start on either side too.
         s = newton(total.log_at, np.concatenate([s, s * (1.05 + 0.03j), s * (0.95 + 0.03j)]))
-        s = s[(share_of_terms(total, s) < _AT_A_ROOT) & (np.abs(np.angle(s)) < angle)]
+        s = s[(cancellation(total, s) < _AT_A_ROOT) & (np.abs(np.angle(s)) < angle)]
         return _distinct(total, np.where(s.imag < 0, s.conj(), s))
 
 
-def _distinct(total: System, found: Complexes) -> list[complex]:
+def _distinct(total: System, points: Complexes) -> list[complex]:
     """Rounding scatters a multiple root. Points are one root if the sum vanishes between them."""
     roots = []
-    while len(found):
-        between = found[0] + (np.append(found, found[0].conjugate()) - found[0]) * [[0.37], [0.61]]
-        same = share_of_terms(total, between).max(axis=0) < _AT_A_ROOT
+    while len(points):
+        between = points[0] + (np.append(points, points[0].conjugate()) - points[0]) * [
+            [0.37],
+            [0.61],
+        ]
+        same = cancellation(total, between).max(axis=0) < _AT_A_ROOT
         same[0] = True
-        root = complex(found[same[:-1]].mean())
+        root = complex(points[same[:-1]].mean())
         roots.append(complex(root.real) if same[-1] else root)
-        found = found[~same[:-1]]
+        points = points[~same[:-1]]
     return roots
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fdigen import parse, s
-from fdigen.system.laplace import step_response
+from fdigen.numerics.laplace import step_response
 
 PLANT = parse("1/(0.8s^2.2+0.5s^0.9+1)")
 LOOP = parse("20.5+3.7343s^1.15") * PLANT

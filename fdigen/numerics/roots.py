@@ -1,10 +1,10 @@
-"""Roots and minima in many brackets at once, which SciPy's scalar searches take one by one."""
+"""Roots and minima from many brackets or starts at once. SciPy takes them one by one."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from fdigen.base.arrays import Reals
+from fdigen.base.arrays import Complexes, Reals
 
 
 def roots_in(function: Callable[[Reals], Reals], low: Reals, high: Reals) -> Reals:
@@ -14,8 +14,8 @@ def roots_in(function: Callable[[Reals], Reals], low: Reals, high: Reals) -> Rea
     a, b = low, high
     at_a, at_b = function(a), function(b)
     for _ in range(40):
-        share = np.nan_to_num(at_b / (at_b - at_a), posinf=0, neginf=0).clip(0, 1)
-        c = b + share * (a - b)
+        fraction = np.nan_to_num(at_b / (at_b - at_a), posinf=0, neginf=0).clip(0, 1)
+        c = b + fraction * (a - b)
         if (np.abs(c - b) <= 1e-14 * c).all():
             break
         at_c = function(c)
@@ -36,3 +36,14 @@ def minima_in(function: Callable[[Reals], Reals], low: Reals, high: Reals) -> tu
         best = values.argmin(axis=1)
         low, high = (points[rows, np.clip(best + side, 0, count - 1)] for side in (-1, 1))
     return points[rows, best], values[rows, best]
+
+
+def newton(log_at: Callable[[Complexes], Complexes], s: Complexes) -> Complexes:
+    """Where Newton's method in log s takes each start, towards a zero of exp(log_at)."""
+    for _ in range(100 if len(s) else 0):
+        here, above, below = log_at(s * np.array([[1], [1 + 1e-7], [1 - 1e-7]]))
+        step = np.nan_to_num(2e-7 / (np.exp(above - here) - np.exp(below - here)))
+        s = s * np.exp(-step / np.maximum(1, 2 * np.abs(step)))
+        if np.abs(step).max() < 1e-14:
+            break
+    return s
