@@ -11,9 +11,7 @@ from fdigen.approx.design import Design, approximate, check_system
 from fdigen.approx.methods import METHODS
 from fdigen.approx.spec import DEFAULT_N, Spec, log_error
 from fdigen.approx.substitution import substituted
-from fdigen.base import charts
 from fdigen.base.errors import InputError
-from fdigen.base.results import Curve, Plot, Section, Table
 from fdigen.rational.model import Model
 from fdigen.system.expression import System
 
@@ -23,15 +21,18 @@ _WIDEST_DECADES = 6.0  # the search for the best widening starts from half of th
 
 
 @dataclass(frozen=True)
-class Contender:
-    """One method's model, or the reason why it has none."""
+class Comparison:
+    system: System
+    spec: Spec
+    poles: int
+    """The most that each method may spend."""
+    designs: dict[str, Design]
+    """By method, the most accurate first."""
+    refusals: dict[str, str]
+    """Why each of the other methods has no model."""
 
-    label: str
-    design: Design | None
-    reason: str = ""
 
-
-def compare_methods(system: System, spec: Spec) -> list[Contender]:
+def compare_methods(system: System, spec: Spec) -> Comparison:
     """Each method's largest model with at most `spec.n` poles, exact ones included."""
     check_system(system, spec)
     poles = spec.n or DEFAULT_N
@@ -48,14 +49,22 @@ def compare_methods(system: System, spec: Spec) -> list[Contender]:
         designers[name] = partial(_within, system, own, poles)
         if name == "oustaloup":
             designers[WIDENED] = partial(_widened, system, own, poles)
-    return [_entry(label, designer) for label, designer in designers.items()]
-
-
-def _entry(label: str, designer: Callable[[], Design]) -> Contender:
-    try:
-        return Contender(label, designer())
-    except InputError as error:
-        return Contender(label, None, str(error))
+    designs, refusals = {}, {}
+    for name, designer in designers.items():
+        try:
+            designs[name] = designer()
+        except InputError as error:
+            refusals[name] = str(error)
+    if not designs:
+        name, reason = next(iter(refusals.items()))
+        raise InputError(f"no method has a model of this order; {name}: {reason}")
+    omega = spec.grid(600)
+    exact = system.response(omega)
+    errors = {
+        name: np.abs(log_error(d.response(omega), exact)).max() for name, d in designs.items()
+    }
+    ranked = {name: designs[name] for name in sorted(errors, key=lambda name: errors[name])}
+    return Comparison(system, spec, poles, ranked, refusals)
 
 
 def _within(system: System, spec: Spec, poles: int) -> Design:
@@ -91,59 +100,12 @@ def _widened(system: System, spec: Spec, poles: int) -> Design:
         return _by_parts(system, plain.n, wider)
 
     def error(decades: float) -> float:
-        found = model(decades)
-        if np.any(found.poles.real > 0):
+        candidate = model(decades)
+        if np.any(candidate.poles.real > 0):
             return math.inf
-        return float(np.abs(log_error(found.response(omega), exact)).max())
+        return float(np.abs(log_error(candidate.response(omega), exact)).max())
 
     best = _WIDEST_DECADES / 2
     for reach in (best, best / 6, best / 36):
         best = min(np.linspace(max(0, best - reach), best + reach, 13), key=error)
     return Design(model(best), system, plain.spec, plain.n, None)
-
-
-def comparison_section(system: System, spec: Spec) -> Section:
-    """The comparison as a table and plots, with the most accurate method first."""
-    entries = compare_methods(system, spec)
-    omega = spec.grid(600)
-    exact = system.response(omega)
-    designs = {entry.label: entry.design for entry in entries if entry.design}
-    if not designs:
-        raise InputError(
-            f"no method has a model of this order; {entries[0].label}: {entries[0].reason}"
-        )
-    sizes = {
-        label: np.abs(log_error(design.response(omega), exact)) for label, design in designs.items()
-    }
-    ranked = {label: designs[label] for label in sorted(sizes, key=lambda x: sizes[x].max())}
-    rows = [
-        (label, str(d.n), str(d.order), f"{d.error.db:.3g}", f"{d.error.degrees:.3g}")
-        for label, d in ranked.items()
-    ]
-    columns = ("method", "n", "poles", "error (dB)", "error (deg)")
-    curves = [Curve(label, omega, np.maximum(sizes[label], 1e-16)) for label in ranked]
-    leaders = {label: design.response(omega) for label, design in list(ranked.items())[:3]}
-    errors = charts.errors(omega, leaders, exact)
-    overview = Plot("Error", errors[0].x_label, "|ln(model/exact)|", curves, log_x=True, log_y=True)
-    return Section(
-        key="compare",
-        title="Methods compared",
-        summary="at most {} poles, {:g} to {:g} rad/s".format(spec.n or DEFAULT_N, *spec.band),
-        facts={
-            "methods": [_facts(label, design) for label, design in ranked.items()],
-            "without_model": {entry.label: entry.reason for entry in entries if not entry.design},
-        },
-        notes=[f"{entry.label} has no model: {entry.reason}" for entry in entries if entry.reason],
-        tables=[Table("Largest error over the band", columns, rows, in_terminal=True)],
-        plots=[overview, *errors],
-    )
-
-
-def _facts(label: str, design: Design) -> dict[str, object]:
-    return {
-        "method": label,
-        "n": design.n,
-        "poles": design.order,
-        "error_db": design.error.db,
-        "error_deg": design.error.degrees,
-    }

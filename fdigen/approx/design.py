@@ -26,10 +26,9 @@ from fdigen.approx.spec import (
     deviation,
 )
 from fdigen.approx.substitution import exact_model, substituted
-from fdigen.base import charts, progress, units
+from fdigen.base import progress, units
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
-from fdigen.base.results import Plot
 from fdigen.rational.discrete import speed_at, warped
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import require_stable
@@ -168,10 +167,9 @@ class Design(Model):
             "reverse after a step, or have too much gain above the band."
         )
 
-    def _plots(self) -> list[Plot]:
+    def _plotted(self) -> tuple[Reals, Complexes, Complexes]:
         omega = self.spec.grid(600)
-        exact, model = self.system.response(omega), {"model": self.delivered(omega)}
-        return charts.bode(omega, {"exact": exact} | model) + charts.errors(omega, model, exact)
+        return omega, self.delivered(omega), self.system.response(omega)
 
     def _summary(self) -> dict[str, str]:
         fitted = self.n or not self.system.is_rational

@@ -36,20 +36,20 @@ def result(found: Result, as_json: bool) -> int:
 
 
 def design(model: Design, as_json: bool) -> None:
-    from fdigen.jobs import models
     from fdigen.options.commands import spelt
     from fdigen.report import terminal
+    from fdigen.report.sections.design import design_facts, roots_table, spec_facts
 
     notes, warnings = ([spelt(text) for text in each] for each in (model.notes, model.warnings))
     if as_json:
         head = {"system": str(model.system), "dt": model.dt, "notes": notes, "warnings": warnings}
-        _print_json(head | models.spec_facts(model) | models.design_facts(model))
+        _print_json(head | spec_facts(model) | design_facts(model))
         return
     method = f"{model.spec.method}, n={model.n}" if model.n else "exact"
     click.echo(f"H = {model.system}")
     click.echo("{}, {:g} to {:g} rad/s".format(method, *model.spec.band))
     click.echo(f"Largest error{' as sampled' * bool(model.dt)}: {model.error}")
-    click.echo(terminal.table(models.roots_table(f"Model of order {model.order}", model)))
+    click.echo(terminal.table(roots_table(f"Model of order {model.order}", model)))
     for line in (*(f"note: {text}" for text in notes), *terminal.warning_lines(warnings, False)):
         click.echo(line)
 

@@ -6,15 +6,12 @@ root of their number. Here the residuals' own autocorrelation goes into the cova
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from fdigen.base.arrays import Reals
-from fdigen.base.results import Table
 
 # With a standard error of half its value, a value's 95% interval reaches zero.
 _UNFIXED_SHARE = 0.5
@@ -38,25 +35,6 @@ class Estimate:
     @property
     def is_fixed_by_data(self) -> bool:
         return self.error <= _UNFIXED_SHARE * max(abs(self.value), self.scale)
-
-
-def estimates_table(title: str, estimates: Sequence[Estimate]) -> Table:
-    rows = []
-    for estimate in estimates:
-        error, remark = f"{estimate.error:.2g}", "at its bound" * estimate.at_bound
-        if estimate.held:
-            error, remark = "", "held"
-        elif not estimate.is_fixed_by_data:
-            remark = "not fixed by the data"
-        rows.append([estimate.name, f"{estimate.value:.6g}", error, estimate.unit, remark])
-    return Table(title, ["Name", "Value", "Standard error", "Unit", ""], rows, in_terminal=True)
-
-
-def estimates_json(estimates: Sequence[Estimate]) -> dict[str, Any]:
-    return {
-        e.name: {"value": e.value, "standard_error": e.error, "fixed_by_data": e.is_fixed_by_data}
-        for e in estimates
-    }
 
 
 def covariance(jacobian: Reals, residual: Reals) -> Reals:

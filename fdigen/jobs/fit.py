@@ -26,6 +26,7 @@ from fdigen.options.schema import Given
 from fdigen.options.source import SourceOptions
 from fdigen.report import REPORT_PATHS, load_result
 from fdigen.report.sections import spectrum as spectrum_report
+from fdigen.report.sections.run import saved_plant_section
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def _reopened(path: Path, given: Given) -> Fitted:
     saved, n = load_fit(path), DesignOptions.read(given).n
     model, summary = saved.model, f"saved in {path.parent}, from {saved.data}"
     if not isinstance(model, SpectrumModel):
-        return Fitted(saved, [Section("fit", "Fit", summary, warnings=saved.warnings)], {})
+        return Fitted(saved, [saved_plant_section(summary, saved.warnings)], {})
     if n and model.n not in (None, n):
         fit = fit_cells(model.spectrum, n)
         section = spectrum_report.fit_section(fit, n)

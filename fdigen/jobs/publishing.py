@@ -6,8 +6,9 @@ from pathlib import Path
 
 from fdigen import storage
 from fdigen.base.errors import InputError
-from fdigen.base.results import Files, Result, Section
+from fdigen.base.results import Files, Result
 from fdigen.report import failed_report_files, load_result, report_files
+from fdigen.report.sections.run import output_section
 
 EVERYTHING = ("",)
 HIL_SECTIONS = ("hil", "hil_loop")
@@ -45,8 +46,7 @@ def publish(folder: Path, result: Result, files: Files) -> Result:
 
 
 def with_output(result: Result, summary: str, notes: list[str]) -> Result:
-    section = Section("output", "Output", summary, notes=notes)
-    return replace(result, sections=[*result.sections, section])
+    return replace(result, sections=[*result.sections, output_section(summary, notes)])
 
 
 def _earlier(folder: Path) -> Result | None:

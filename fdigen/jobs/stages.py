@@ -10,14 +10,15 @@ from typing import Any, Protocol, cast
 from fdigen import storage
 from fdigen.base import interrupts
 from fdigen.base.errors import FdigenError, MissingToolError
-from fdigen.base.results import Check, Files, Result, Section
+from fdigen.base.results import Files, Result, Section
 from fdigen.inputs.stored.fit import FIT_FILE, fit_file, load_fit
-from fdigen.jobs.models import design_section
 from fdigen.jobs.publishing import publish
 from fdigen.jobs.request import Request, read_request
 from fdigen.options.commands import command_line
 from fdigen.options.schema import Given
 from fdigen.report import REPORT_PATHS
+from fdigen.report.sections.design import design_section
+from fdigen.report.sections.run import freshness_section
 
 # For each command, its modules in `backends/` by the key of their model in the report. Each is
 # imported when it is needed.
@@ -78,9 +79,14 @@ def finish(draft: Draft) -> Result:
     request = draft.request
     head = Result(request.name, request.text, "", []).made_by(draft.command, draft.command_line)
     if request.output.check:
-        return replace(head, sections=[*request.source.failed_sections, _freshness(draft)])
+        stale = storage.outdated(draft.folder, draft.files)
+        freshness = freshness_section(draft.folder, len(draft.files), stale)
+        return replace(head, sections=[*request.source.failed_sections, freshness])
     designs = {key: made.design for key, made in draft.realised.items()}
-    sections = [*request.source.sections, design_section(request, designs)]
+    sections = [
+        *request.source.sections,
+        design_section(designs, request.source.notes, request.source.warnings),
+    ]
     return publish(draft.folder, replace(head, sections=sections + _verify(draft)), draft.files)
 
 
@@ -124,16 +130,3 @@ def _checked(draft: Draft, key: str, scratch: Path) -> list[Section]:
 def _unverified(draft: Draft, key: str, reason: str) -> list[Section]:
     sections = _back_end(draft.command, key).describe(draft.request, draft.realised[key])
     return [replace(section, unverified=section.unverified or reason) for section in sections]
-
-
-def _freshness(draft: Draft) -> Section:
-    stale = storage.outdated(draft.folder, draft.files)
-    check = Check("files out of date", len(stale), 0, "", "Run the command without `check`.")
-    return Section(
-        "check",
-        "Check",
-        f"{len(draft.files)} generated files against those in {draft.folder}",
-        [check],
-        {"out_of_date": stale},
-        notes=[f"{path} is missing, different or left over." for path in stale],
-    )

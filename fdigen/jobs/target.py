@@ -20,6 +20,7 @@ from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
 from fdigen.options.target import TargetOptions
 from fdigen.report import REPORT_PATHS, load_result, report_files
+from fdigen.report.sections.run import earlier_section
 from fdigen.system.parser import parse
 
 _USUAL_LOOP_SAMPLES = 5000  # each is a round trip on the serial line
@@ -95,7 +96,7 @@ def _earlier_failures(folder: Path, built: list[Section], own: list[Section]) ->
         if not (section.key == "loop" and check.name in repeated)
     ]
     summary = f"the checks that failed when {folder} was built"
-    return [Section("earlier", "Earlier stages", summary, failed)] if failed else []
+    return [earlier_section(summary, failed)] if failed else []
 
 
 def run_on_target(folder: Path, options: Given) -> Result:

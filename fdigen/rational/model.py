@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
-from fdigen.base.results import Plot
 from fdigen.rational.factored import Factored
 from fdigen.rational.statespace import cascade_state_space, simulate
 
@@ -63,16 +62,16 @@ class Model(Factored["Model"]):
 
     def plot(self) -> Figure:
         """A Bode plot, as a matplotlib figure."""
-        from fdigen.base import charts
+        # The one import against the layers: the method is public, and only report/ draws.
+        from fdigen.report.plots.figure import model_figure
 
-        return charts.figure(self._plots())
+        return model_figure(*self._plotted())
 
-    def _plots(self) -> list[Plot]:
-        from fdigen.base import charts
-
+    def _plotted(self) -> tuple[Reals, Complexes, Complexes | None]:
+        """Frequencies, the response there, and that of the exact system if one is known."""
         corners = [abs(root) for root in (*self.zeros, *self.poles) if root] or [1.0]
         omega = np.geomspace(min(corners) / 10, max(corners) * 10, 600)
-        return charts.bode(omega, {"model": self.response(omega)})
+        return omega, self.response(omega), None
 
     def _repr_html_(self) -> str:
         rows = (

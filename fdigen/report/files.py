@@ -25,7 +25,7 @@ from fdigen.base.storedfile import MALFORMED
 from fdigen.base.textfile import read_text
 from fdigen.options.commands import spelt
 from fdigen.report.page import page
-from fdigen.report.thinning import thinned
+from fdigen.report.plots.thinning import thinned
 
 _FIGURES = ".fdigen-figures.json"
 """What the page shows and `report.json` does not hold, kept so that `hil` can draw it again."""

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from fdigen.base.resources import render
 from fdigen.base.results import Check, Result, Section
-from fdigen.report import drawing, wording
+from fdigen.report import wording
+from fdigen.report.plots import layout
+from fdigen.report.plots.svg import SIDE, draw
 
 _LONGEST_OPEN_TABLE = 30
 _PIXELS = {"": 1.0, "px": 1.0, "pt": 96 / 72, "mm": 96 / 25.4, "in": 96.0}
@@ -32,7 +34,8 @@ def page(result: Result) -> str:
         reason=wording.verdict_reason(result),
         parts=[_part(section) for section in result.sections],
         tools=tools,
-        side=drawing.SIDE,
+        side=SIDE,
+        layout=layout,
         longest_open_table=_LONGEST_OPEN_TABLE,
     )
 
@@ -42,7 +45,7 @@ def _part(section: Section) -> dict[str, object]:
         "section": section,
         "checks": [(wording.check_row(check), _used(check)) for check in section.checks],
         "advice": wording.advice(section),
-        "plots": [drawing.draw(plot) for plot in section.plots],
+        "plots": [draw(plot) for plot in section.plots],
         "pictures": [_picture(caption, svg) for caption, svg in section.drawings.items()],
     }
 
@@ -57,7 +60,7 @@ def _used(check: Check) -> int | None:
 
 
 def _picture(caption: str, svg: str) -> Picture:
-    found = _WIDTH.search(svg)
-    width = float(found[1]) * _PIXELS[found[2]] if found else 0.0
+    match = _WIDTH.search(svg)
+    width = float(match[1]) * _PIXELS[match[2]] if match else 0.0
     address = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
     return Picture(caption, address, round(0.6 * width))

@@ -106,4 +106,4 @@ def _paint(text: str, style: str, colour: bool) -> str:
 def _plain(text: str) -> str:
     """Printable ASCII on one line: safe in any pipe, and unable to steer a terminal."""
     spelt = re.sub(r"\s", " ", text.translate(_ASCII))
-    return re.sub(r"[^ -~]", lambda found: ascii(found[0])[1:-1], spelt)
+    return re.sub(r"[^ -~]", lambda match: ascii(match[0])[1:-1], spelt)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from fdigen import InputError, parse, s
-from fdigen.approx.compare import compare_methods, comparison_section
+from fdigen.approx.compare import compare_methods
 from fdigen.approx.design import approximate, complementary_pair
 from fdigen.approx.methods import METHODS
 from fdigen.approx.search import smallest_meeting
 from fdigen.approx.spec import DEFAULT_TOLERANCE, Deviation, Spec
+from fdigen.report.sections.comparison import comparison_section
 
 BAND = (1e-3, 1e3)
 OMEGA = np.geomspace(*BAND, 5001)
@@ -126,7 +127,7 @@ def test_a_pair_needs_an_order_between_0_and_1(alpha):
     ],
 )
 def test_the_comparison_agrees_with_figures_from_a_separate_prototype(poles, reference):
-    section = comparison_section(s**-0.5, Spec(BAND, n=poles))
+    section = comparison_section(compare_methods(s**-0.5, Spec(BAND, n=poles)))
     found = {row["method"]: row for row in section.facts["methods"]}
     labels = ("minimax", "matsuda", "oustaloup-widened", "oustaloup")
     for label, figures in zip(labels, reference, strict=True):
@@ -139,14 +140,16 @@ def test_the_comparison_agrees_with_figures_from_a_separate_prototype(poles, ref
 @pytest.mark.parametrize("text", ["s^-0.7", "s^1.15", "1 + 2/s^0.7"])
 def test_methods_are_compared_at_equal_total_order(text):
     spec = Spec(BAND, n=8, k=2, tolerance=DEFAULT_TOLERANCE)
-    for entry in compare_methods(parse(text), spec):
-        larger = approximate(parse(text), replace(entry.design.spec, n=entry.design.n + 1))
-        assert entry.design.order <= 8 < larger.order
+    compared = compare_methods(parse(text), spec)
+    assert not compared.refusals
+    for design in compared.designs.values():
+        larger = approximate(parse(text), replace(design.spec, n=design.n + 1))
+        assert design.order <= 8 < larger.order
 
 
 def test_a_method_without_a_model_is_listed_with_the_reason():
-    section = comparison_section(parse("tanh(sqrt(s))/sqrt(s)"), Spec(BAND, n=4))
+    section = comparison_section(compare_methods(parse("tanh(sqrt(s))/sqrt(s)"), Spec(BAND, n=4)))
     assert [row["method"] for row in section.facts["methods"]] == ["minimax"]
     assert "no model of tanh" in section.facts["without_model"]["wei2"]
     with pytest.raises(InputError, match="smallest model has 3 poles"):
-        comparison_section(s**-2.3, Spec(BAND, n=1))
+        compare_methods(s**-2.3, Spec(BAND, n=1))

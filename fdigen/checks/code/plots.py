@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fdigen.approx.design import Design
-from fdigen.base import charts
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.results import Curve, Plot
 from fdigen.checks.code.accuracy import Measurements, StepResponse
 from fdigen.checks.limits import rounding_limit
 from fdigen.digital.interface import Interface
+from fdigen.report.plots import charts
 
 
 def frequency_plots(design: Design, measured: Measurements) -> list[Plot]:

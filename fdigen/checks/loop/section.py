@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.base import charts
 from fdigen.base.arrays import Reals
 from fdigen.base.results import Check, Curve, Plot, Section, Table
 from fdigen.checks.loop.endings import has_settled
@@ -20,6 +19,7 @@ from fdigen.checks.loop.trials_section import ms_check, trials_part
 from fdigen.checks.loop.verdict import Judged, judge, limits_check, ringing_check, stability_check
 from fdigen.control.figures import SETTLED_WITHIN, StepFigures, absolute_integral, step_figures
 from fdigen.control.nyquist import Margins
+from fdigen.report.plots import charts
 
 _STORED_POINTS = 1000
 _ROBUST_MS = 1.3  # below the 1.4 of a cautious tuning, so a rise to here is harmless

@@ -10,9 +10,9 @@ from fdigen.analog.network import KINDS
 from fdigen.analog.notation import value_text
 from fdigen.analog.parts.montecarlo import SHARE_INSIDE, MonteCarlo, percents
 from fdigen.approx.sampling import on_axis
-from fdigen.base import charts
 from fdigen.base.results import Check, Curve, Plot, Section, Table
 from fdigen.checks.spice import sweep
+from fdigen.report.plots import charts
 from fdigen.targets.spice.ngspice import Waveform
 
 _LISTED = 8

@@ -7,10 +7,10 @@ import numpy as np
 from fdigen.analog.netlist import Netlist
 from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import Deviation
-from fdigen.base import charts
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.resources import render
 from fdigen.base.results import Check, Plot
+from fdigen.report.plots import charts
 from fdigen.targets.spice.decks import RIGS
 from fdigen.targets.spice.ngspice import Waveform
 

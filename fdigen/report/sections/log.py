@@ -15,9 +15,10 @@ from fdigen.identify.logs.log import Log
 from fdigen.identify.logs.screening import rows_after_gaps
 from fdigen.identify.logs.selection import STRONG
 from fdigen.identify.logs.verdict import fit_checks, validation_check
-from fdigen.identify.uncertainty import Estimate, estimates_json, estimates_table
+from fdigen.identify.uncertainty import Estimate
 from fdigen.inputs.reading import Reading
 from fdigen.numerics.laplace import step_response
+from fdigen.report.sections.estimates import estimates_json, estimates_table
 from fdigen.system.delay import Plant
 
 _TIME = "time (s)"

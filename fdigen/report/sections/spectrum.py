@@ -12,9 +12,9 @@ from fdigen.identify.spectra.consistency import NOISE_FACTOR, POOR_FLOOR, Consis
 from fdigen.identify.spectra.fitting import NEAR_FLOOR, SpectrumFit
 from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
 from fdigen.identify.spectra.verdict import fit_checks
-from fdigen.identify.uncertainty import estimates_json, estimates_table
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.tables.table import listed
+from fdigen.report.sections.estimates import estimates_json, estimates_table
 
 _FREQUENCY = "frequency (Hz)"
 _CURVE_POINTS = 400

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from fdigen.base.arrays import Reals
 from fdigen.base.results import Curve, Plot
+from fdigen.report.plots.axes import placed_on_axis
 
 Indices = NDArray[np.intp]
 
@@ -20,21 +21,12 @@ def thinned(plot: Plot) -> Plot:
     return replace(plot, curves=[_thinned_curve(curve, plot) for curve in plot.curves])
 
 
-def on_axis(values: ArrayLike, log: bool) -> Reals:
-    """Values as an axis spaces them, with NaN for those it cannot show."""
-    with np.errstate(all="ignore"):
-        placed = np.asarray(values, dtype=float)
-        placed = np.log10(placed) if log else placed
-    # A diverging filter reaches values whose differences overflow.
-    return np.where(np.abs(placed) < 1e300, placed, np.nan)
-
-
 def _thinned_curve(curve: Curve, plot: Plot) -> Curve:
     edges = [curve.y] if curve.upper is None else [curve.y, curve.upper]
     x, *ys = np.broadcast_arrays(*(np.asarray(v, dtype=float).ravel() for v in (curve.x, *edges)))
-    across = on_axis(x, plot.log_x)
-    found = [_visible(across, on_axis(y, plot.log_y), curve.points) for y in ys]
-    kept = np.unique(np.concatenate(found))
+    across = placed_on_axis(x, plot.log_x)
+    visible = [_visible(across, placed_on_axis(y, plot.log_y), curve.points) for y in ys]
+    kept = np.unique(np.concatenate(visible))
     upper = None if curve.upper is None else ys[1][kept]
     return replace(curve, x=x[kept], y=ys[0][kept], upper=upper)
 
@@ -83,8 +75,8 @@ def _corners(x: Reals, y: Reals) -> Indices:
     for _ in range(_ROUNDS):
         chord = np.searchsorted(kept, np.arange(len(z)), side="right").clip(max=len(kept) - 1) - 1
         start, along = z[kept[chord]], np.diff(z[kept])[chord]
-        share = ((z - start) * along.conj()).real / np.maximum(np.abs(along) ** 2, 1e-30)
-        distance = np.abs(z - start - share.clip(0, 1) * along)
+        fraction = ((z - start) * along.conj()).real / np.maximum(np.abs(along) ** 2, 1e-30)
+        distance = np.abs(z - start - fraction.clip(0, 1) * along)
         worst = np.maximum.reduceat(distance, kept[:-1])[chord]
         loose = worst > _TOLERANCE
         if not loose.any():

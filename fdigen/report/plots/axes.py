@@ -4,15 +4,26 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Reals
 
 _MOST_TICKS = 7
 
 
+def placed_on_axis(values: ArrayLike, log: bool) -> Reals:
+    """Values as an axis spaces them, with NaN for those it cannot show."""
+    with np.errstate(all="ignore"):
+        placed = np.asarray(values, dtype=float)
+        placed = np.log10(placed) if log else placed
+    # A diverging filter reaches values whose differences overflow.
+    return np.where(np.abs(placed) < 1e300, placed, np.nan)
+
+
 @dataclass(frozen=True)
 class Tick:
-    percent: float
+    placed: float
+    """As the axis spaces it."""
     text: str
     exponent: str = ""
 
@@ -42,26 +53,27 @@ class Axis:
         middle = (self.low + self.high) / 2
         return Axis(middle - span / 2, middle + span / 2, self.log)
 
-    def share(self, placed: Reals | float) -> Reals:
+    def value(self, placed: float) -> float:
+        """The inverse of `placed_on_axis`."""
+        return 10.0**placed if self.log else placed
+
+    def fraction(self, placed: Reals | float) -> Reals:
         """Where values lie, from 0 at the low end to 1 at the high end."""
         return (np.asarray(placed) - self.low) / (self.high - self.low)
 
     def ticks(self) -> list[Tick]:
         if not self.log:
-            return [self._tick(value, text) for value, text in _round_values(self.low, self.high)]
+            return [Tick(value, text) for value, text in _round_values(self.low, self.high)]
         first, last = math.ceil(self.low - 1e-9), math.floor(self.high + 1e-9)
         if last > first:
             step = math.ceil((last - first + 1) / _MOST_TICKS)
             powers = (power for power in range(first, last + 1) if power % step == 0)
-            return [self._tick(power, "10", _signed(str(power))) for power in powers]
+            return [Tick(power, "10", _signed(str(power))) for power in powers]
         values = [m * 10.0**p for p in (first - 1, first) for m in (1, 2, 5) if abs(p) < 300]
         marks = [(v, _short(f"{v:.3g}")) for v in values if self.low <= math.log10(v) <= self.high]
         if len(marks) < 2:
             marks = _round_values(10 ** min(self.low, 307), 10 ** min(self.high, 308))
-        return [self._tick(math.log10(value), text) for value, text in marks]
-
-    def _tick(self, placed: float, text: str, exponent: str = "") -> Tick:
-        return Tick(round(100 * float(self.share(placed)), 2), text, exponent)
+        return [Tick(math.log10(value), text) for value, text in marks]
 
 
 def _round_values(low: float, high: float) -> list[tuple[float, str]]:
