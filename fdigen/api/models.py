@@ -257,7 +257,8 @@ def step_response(system: str | Path | System | float | Any, times: ArrayLike) -
     import numpy as np
 
     from fdigen.jobs.request import read_request
-    from fdigen.system import analysis, laplace
+    from fdigen.numerics import laplace
+    from fdigen.system import analysis
 
     exact, seconds = read_request(system, {}).system, np.asarray(times, dtype=float)
     analysis.require_stable(exact)

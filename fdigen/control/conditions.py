@@ -18,7 +18,7 @@ from fdigen.system.delay import Plant, parse_plant
 UNTUNED_MS = 3.0
 """For a controller that was not tuned on the fit. It leaves a gain margin of 1.5, and 19°."""
 UNTUNED_DRIVE_NOISE = 0.1
-"""The same, as a share of the log's largest input: five times what a tuning allows."""
+"""The same, as a fraction of the log's largest input: five times what a tuning allows."""
 
 
 @dataclass(frozen=True)

@@ -44,9 +44,9 @@ def step_figures(time: Reals, values: Reals, final: float, iae: float) -> StepFi
     peak = float(values[np.abs(values).argmax()])
     overshoot, rise = 0.0, math.nan
     if final:
-        share = values / final
-        overshoot = 100 * max(0.0, float(share.max()) - 1)
-        start, end = (_first_reaching(time, share, level) for level in (_RISE_FROM, _RISE_TO))
+        fraction = values / final
+        overshoot = 100 * max(0.0, float(fraction.max()) - 1)
+        start, end = (_first_reaching(time, fraction, level) for level in (_RISE_FROM, _RISE_TO))
         rise = end - start if end < math.inf else end
     settling = settling_time(time, values, final, SETTLED_WITHIN * abs(final or peak))
     return StepFigures(final, peak, overshoot, rise, settling, iae)
@@ -76,5 +76,5 @@ def _first_reaching(time: Reals, values: Reals, level: float) -> float:
 
 
 def _zero_after(time: Reals, values: Reals, index: int) -> float:
-    share = values[index] / (values[index] - values[index + 1])
-    return float(time[index] + share * (time[index + 1] - time[index]))
+    fraction = values[index] / (values[index] - values[index + 1])
+    return float(time[index] + fraction * (time[index + 1] - time[index]))

@@ -151,8 +151,7 @@ class StepTestOptions(OptionGroup):
     model: str | None = option(
         one_of(MODEL_NAMES),
         "NAME",
-        "fopdt, sopdt, integrating, zero, parallel, fractional or fractional2. "
-        "[the one that the data justify]",
+        f"{', '.join(MODEL_NAMES[:-1])} or {MODEL_NAMES[-1]}. [the one that the data justify]",
     )
     validate: object = option(_file_or_arrays, "FILE", "A second log to try the model on.")
     initial_input: float | None = option(

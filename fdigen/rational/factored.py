@@ -100,11 +100,11 @@ class Factored(ABC, Generic[_M]):
         theirs = np.concatenate([other.zeros, only_mine]) + 0j
         a, b = roots.without_common(mine, theirs, _SAME_ROOT)
         shared, _ = roots.without_common(mine, a, 0.0)
-        gain, found = roots.roots_of_sum(self.gain, a, other.gain, b)
+        gain, new = roots.roots_of_sum(self.gain, a, other.gain, b)
         if not gain:
             return self._operand(0.0)
         poles = np.concatenate([self.poles, only_theirs])
-        return self._of(np.concatenate([shared, found]), poles, gain) * 1.0
+        return self._of(np.concatenate([shared, new]), poles, gain) * 1.0
 
     def __neg__(self) -> _M:
         return self * -1.0

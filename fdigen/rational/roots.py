@@ -55,10 +55,10 @@ def roots_of_sum(
         balance = np.log(complex(-gain_b / gain_a)) + np.log(-b).sum() - np.log(-a).sum()
         if abs(np.exp(1j * balance.imag) - 1) < 1e-9 and abs(balance.real) < 1e-14:
             at_origin = min(count, _matching_moments(1 / a, 1 / b))
-    found = _aberth(np.log(complex(gain_b / gain_a)), a, b, count - at_origin, at_origin)
+    others = _aberth(np.log(complex(gain_b / gain_a)), a, b, count - at_origin, at_origin)
     # A notch's zeros belong on the axis, not a rounding to either side of it.
-    found.real[np.abs(found.real) < 4 * _EPSILON * np.abs(found)] = 0
-    return gain, np.concatenate([np.zeros(at_origin), found])
+    others.real[np.abs(others.real) < 4 * _EPSILON * np.abs(others)] = 0
+    return gain, np.concatenate([np.zeros(at_origin), others])
 
 
 def _matching_moments(a: Complexes, b: Complexes) -> int:
@@ -81,8 +81,8 @@ def _aberth(log_ratio: complex, a: Complexes, b: Complexes, count: int, zeros: i
         for _ in range(500):
             to_a, to_b = x[active, None] - a, x[active, None] - b
             balance = log_ratio + np.log(to_b).sum(axis=1) - np.log(to_a).sum(axis=1)
-            share_a, share_b = 1 / (1 + np.exp(balance)), 1 / (1 + np.exp(-balance))
-            slope = share_a * (1 / to_a).sum(axis=1) + share_b * (1 / to_b).sum(axis=1)
+            fraction_a, fraction_b = 1 / (1 + np.exp(balance)), 1 / (1 + np.exp(-balance))
+            slope = fraction_a * (1 / to_a).sum(axis=1) + fraction_b * (1 / to_b).sum(axis=1)
             apart = x[active, None] - x
             apart[np.arange(len(active)), active] = np.inf
             step = 1 / (slope - (1 / apart).sum(axis=1) - zeros / x[active])

@@ -5,7 +5,7 @@ import numpy as np
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
 
-StateSpace = tuple[Reals, Reals, Reals, Reals]
+Matrices = tuple[Reals, Reals, Reals, Reals]
 
 
 def real_factors(roots: Complexes) -> list[Complexes]:
@@ -23,7 +23,7 @@ def paired_sections(zeros: Complexes, poles: Complexes) -> list[tuple[Complexes,
     return list(zip(above, below, strict=True))
 
 
-def cascade_state_space(zeros: Complexes, poles: Complexes, gain: float) -> StateSpace:
+def cascade_state_space(zeros: Complexes, poles: Complexes, gain: float) -> Matrices:
     size = len(poles)
     a, b, c, d = np.zeros((size, size)), np.zeros(size), np.zeros(size), gain
     row = 0
@@ -44,7 +44,7 @@ def cascade_state_space(zeros: Complexes, poles: Complexes, gain: float) -> Stat
     return a, b[:, None], c[None, :], np.array([[d]])
 
 
-def simulate(system: StateSpace, signal: Reals, dt: float) -> Reals:
+def simulate(system: Matrices, signal: Reals, dt: float) -> Reals:
     from scipy.signal import lsim
 
     if signal.ndim != 1 or not dt > 0:

@@ -43,7 +43,7 @@ class _Connection:
         if not self.parts:
             raise InputError("a series or parallel connection needs at least one element")
         seen: dict[str, str] = {}
-        for element in (found for part in self.parts for found in elements(part)):
+        for element in (each for part in self.parts for each in elements(part)):
             key = element.name.lower()  # SPICE ignores case
             if key in seen:
                 same = "" if seen[key] == element.name else f" (SPICE reads {seen[key]} the same)"
@@ -94,8 +94,8 @@ def combined(
     added = np.array([value if in_series else 1 / value for value, _ in parts])
     total: np.ndarray = added.sum(axis=0)
     sensitivities = {
-        name: share * inner
-        for share, (_, inside) in zip(added / total, parts, strict=True)
+        name: fraction * inner
+        for fraction, (_, inside) in zip(added / total, parts, strict=True)
         for name, inner in inside.items()
     }
     return total if in_series else 1 / total, sensitivities

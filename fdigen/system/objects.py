@@ -149,9 +149,13 @@ def _from_state_space(model: Any) -> System:
     exact = np.vectorize(Fraction, otypes=[object])(np.block([[a, b], [c, d]]))
     noise = random.Random(0)
     shaken = np.vectorize(lambda x: x * (1 + _ROUNDING * Fraction(noise.uniform(-1, 1))), "O")
-    found, *others = (_numerator_and_denominator(m) for m in (exact, shaken(exact), shaken(exact)))
-    significant = np.all([2 * abs(other - found) < abs(found) for other in others], axis=0)
-    above, below = np.where(significant, found, 0).astype(float)
+    coefficients, *others = (
+        _numerator_and_denominator(m) for m in (exact, shaken(exact), shaken(exact))
+    )
+    significant = np.all(
+        [2 * abs(other - coefficients) < abs(coefficients) for other in others], axis=0
+    )
+    above, below = np.where(significant, coefficients, 0).astype(float)
     return _polynomial(above) / _polynomial(below)
 
 

@@ -227,8 +227,8 @@ class _Parser:
         elif token.text in _CLOSERS:
             value = self.bracketed(token)
         else:
-            found = repr(token.text) if token.text else "the end of the text"
-            raise self.error(token, f"expected a number, s or a bracket, but found {found}")
+            met = repr(token.text) if token.text else "the end of the text"
+            raise self.error(token, f"expected a number, s or a bracket, but found {met}")
         self.depth -= 1
         return value
 

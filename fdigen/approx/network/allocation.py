@@ -122,16 +122,18 @@ class CellAllocation:
             return tuple(self._refined(sums, _ENOUGH, _HOPELESS))
 
         @cache
-        def share(sums: Sums) -> float:
+        def fraction_of_tolerance(sums: Sums) -> float:
             return self._objective.largest(tried(sums)) * MET / _ENOUGH
 
         counts = range(MOST_CELLS * len(self.fits) + 1)
-        best = self._shared_out(smallest_meeting(lambda n: share(self._shared_out(n)), counts))
+        best = self._shared_out(
+            smallest_meeting(lambda n: fraction_of_tolerance(self._shared_out(n)), counts)
+        )
         # Refined together, the elements may need less than they did alone.
         for index, fit in sorted(enumerate(self.fits), key=lambda p: p[1].harm(best[p[0]])):
-            while share(best) <= MET and (cells := len(best[index].corners)):
+            while fraction_of_tolerance(best) <= MET and (cells := len(best[index].corners)):
                 fewer = _replaced(tried(best), index, fit.with_cells(cells - 1))
-                if share(fewer) > MET:
+                if fraction_of_tolerance(fewer) > MET:
                     break
                 best = fewer
         return self._models(self._refined(tried(best)))

@@ -34,10 +34,10 @@ def network_designs(
         return _of_circuit(source, spec, options)
     if options.as_ in POWERS:
         return _of_formula(source, options.as_, spec, options)
-    found = None if options.as_ else _of_rc_parts(source, spec, options)
-    if found and options.fewest_parts:
-        return _of_formula(source, found.role, spec, options)
-    return [found or NetworkDesign(transfer_design(source, spec), "transfer")]
+    rc = None if options.as_ else _of_rc_parts(source, spec, options)
+    if rc and options.fewest_parts:
+        return _of_formula(source, rc.role, spec, options)
+    return [rc or NetworkDesign(transfer_design(source, spec), "transfer")]
 
 
 def _of_rc_parts(system: System, spec: Spec, options: NetlistOptions) -> NetworkDesign | None:
@@ -45,8 +45,8 @@ def _of_rc_parts(system: System, spec: Spec, options: NetlistOptions) -> Network
     for role, power in POWERS.items():
         if two_pin.is_capacitive(system**power, spec):
             free = approximate(system, spec)
-            if (found := two_pin.of_two_kinds(free, power)) and is_rc(found**power):
-                return NetworkDesign(found, role)
+            if (passive := two_pin.of_two_kinds(free, power)) and is_rc(passive**power):
+                return NetworkDesign(passive, role)
             if spec.k > 1 and needs_buffers(free**power) and not options.real_parts:
                 return NetworkDesign(free, role)
     return None
@@ -104,18 +104,18 @@ def _with_negative_elements(
     system: System, role: str, spec: Spec, options: NetlistOptions, names: str
 ) -> list[NetworkDesign]:
     reason = f"SPICE gets positive parts in place of the negative {names}"
-    if not options.fewest_parts and (found := two_pin.from_structure(system, role, spec, False)):
-        return _restructured([found], reason)
+    if not options.fewest_parts and (design := two_pin.from_structure(system, role, spec, False)):
+        return _restructured([design], reason)
     try:
         return _restructured(_of_formula(system, role, spec, options), reason)
     except InputError as refusal:
         if system.terms and is_passive(system, spec.band):
             raise
-        inside = not two_pin.within_90_degrees(system, spec)
+        is_passive_in_band = two_pin.within_90_degrees(system, spec)
+        why = "" if is_passive_in_band else f": {_too_much_phase(system, spec)}"
         raise InputError(
-            f"with the negative {names}, the circuit is not passive as a whole"
-            f"{f': {_too_much_phase(system, spec)}' * inside}. Check the signs of the values, or "
-            "fit again with bounds"
+            f"with the negative {names}, the circuit is not passive as a whole{why}. "
+            "Check the signs of the values, or fit again with bounds"
         ) from refusal
 
 

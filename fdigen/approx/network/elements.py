@@ -115,13 +115,14 @@ def _by_formula(judge: _Judge) -> dict[str, Model]:
     def model(name: str, n: int) -> Model:
         if name in finite:
             return fits[name].model(fits[name].with_cells(n))
-        found = substituted(fractional[name].impedance, n, spec, bool(spec.exact_integrator))
-        if not (is_rc(found) or is_rc(found / power_of_s(1))):
+        formula = substituted(fractional[name].impedance, n, spec, bool(spec.exact_integrator))
+        if not (is_rc(formula) or is_rc(formula / power_of_s(1))):
+            way_out = "`k` 1, or `method` minimax" if spec.k > 1 else "`method` minimax"
             raise InputError(
                 f"the {spec.method} model of {name} is not a passive RC or RL network; "
-                f"use {'`k` 1, or ' * (spec.k > 1)}`method` minimax"
+                f"use {way_out}"
             )
-        return found
+        return formula
 
     def models(counts: Mapping[str, int]) -> dict[str, Model]:
         return {name: model(name, n) for name, n in counts.items()}
@@ -130,15 +131,16 @@ def _by_formula(judge: _Judge) -> dict[str, Model]:
         return models(dict.fromkeys(fractional, spec.n or DEFAULT_N))
     spec.require_free_n()
 
-    def share(counts: Mapping[str, int]) -> float:
+    def fraction_of_tolerance(counts: Mapping[str, int]) -> float:
         return judge.deviation(models(counts)).fraction_of(tolerance)
 
     span = range(1, min(METHODS[spec.method].largest_n, _MOST_SEARCHED) + 1)
     counts = dict.fromkeys(
-        fractional, smallest_meeting(lambda n: share(dict.fromkeys(fractional, n)), span)
+        fractional,
+        smallest_meeting(lambda n: fraction_of_tolerance(dict.fromkeys(fractional, n)), span),
     )
     for name in fractional:
-        while counts[name] > 1 and share(counts | {name: counts[name] - 1}) <= MET:
+        while counts[name] > 1 and fraction_of_tolerance(counts | {name: counts[name] - 1}) <= MET:
             counts[name] -= 1
     return models(counts)
 

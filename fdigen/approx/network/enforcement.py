@@ -24,15 +24,15 @@ _MARGINS = (1e-5, 1e-4, 1e-3)
 def passive_models(free: Design) -> Iterator[Model]:
     """Positive-real models near `free`, those that make the simplest networks first."""
     for power in (1, -1):
-        if found := _solved(free, power, None):
-            yield found
+        if model := _solved(free, power, None):
+            yield model
     if is_positive_real(free):
         yield free
         return
     for power in (1, -1):
         solutions = (_solved(free, power, margin) for margin in _MARGINS)
-        if found := next(filter(None, solutions), None):
-            yield found
+        if model := next(filter(None, solutions), None):
+            yield model
 
 
 def _solved(free: Design, power: int, margin: float | None) -> Model | None:
@@ -49,7 +49,7 @@ def _solved(free: Design, power: int, margin: float | None) -> Model | None:
     box = np.minimum((spec.tolerance or DEFAULT_TOLERANCE).nepers_and_radians, 1.0)
     rows = np.vstack([columns.real / box[0], columns.imag / box[1]]) / scale
     wanted = np.repeat([1 / box[0], 0.0], len(omega))
-    # The last unknown is the largest error, as a share of the tolerance.
+    # The last unknown is the largest error, as a fraction of the tolerance.
     matrix = np.column_stack([np.vstack([rows, -rows]), -np.ones(2 * len(rows))])
     limits = np.concatenate([wanted, -wanted])
     # The constant, the inductor and the capacitor come first, and are never negative.
@@ -80,8 +80,10 @@ def _solved(free: Design, power: int, margin: float | None) -> Model | None:
 def _passive_cells(model: Model) -> list[Model]:
     """Passive terms that span the partial fractions of any model with these poles."""
     cells = [power_of_s(0)]
-    cells += [power_of_s(1)] * (len(model.zeros) > model.order)
-    cells += [power_of_s(-1)] * (0 in model.poles)
+    if len(model.zeros) > model.order:
+        cells.append(power_of_s(1))
+    if 0 in model.poles:
+        cells.append(power_of_s(-1))
     for pole in dict.fromkeys(model.poles[(model.poles != 0) & (model.poles.imag >= 0)].tolist()):
         if not pole.imag:
             cells += [Model([], [pole], 1.0), Model([0.0], [pole], 1.0)]  # R with C; R with L

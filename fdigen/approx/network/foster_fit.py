@@ -3,6 +3,9 @@
 The unknowns are the logarithms of the residues and poles of a Foster sum, so no step can leave
 the passive networks. A free fit of poles and zeros gives no such promise once it is weighted, or
 once several elements are fitted together.
+
+This is not `numerics.projection`, which solves for the residues by linear least squares. Here the
+largest error counts, and it is that of a whole circuit, in which no element's residues are linear.
 """
 
 from __future__ import annotations
@@ -16,13 +19,13 @@ import numpy as np
 from fdigen.approx.sampling import gain_per_pole
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.numerics.lawson import lawson
+from fdigen.numerics.least_squares import Descent
 from fdigen.rational.model import Model
 
 Whole = Callable[[Sequence[Complexes]], tuple[Complexes, Sequence[Complexes]]]
 """From the sums' values to ln(whole/exact), and to d ln(whole) / d ln(sum) for each sum."""
 
 _REACH = 1e3  # how far outside the band a pole may lie; further out it acts as a plain R or C
-_LONGEST_STEP = 1.5  # in the logarithm of a value, beyond which the slopes say little
 _MOST_STEPS = 80  # a fit that has not settled by then is in a long, flat valley
 
 
@@ -40,15 +43,15 @@ class FosterSum:
         s: Complexes, target: Complexes, weight: Reals, blocks: bool, lowest: float | None
     ) -> FosterSum:
         """A first guess: a resistor, and a series capacitor if the element blocks DC."""
-        sizes = np.log(np.abs([target, target * s][: 1 + blocks]))
+        sizes = np.log(np.abs([target, target * s] if blocks else [target]))
         residues = np.exp(sizes @ weight / weight.sum()) / len(sizes)
         residues[-1] = lowest or residues[-1]
         return FosterSum(residues, np.zeros(0), lowest)
 
     def changed(self, residues: Reals, corners: Reals) -> FosterSum:
         """With these values, scaled so that `lowest` is kept."""
-        found = FosterSum(residues, corners, self.lowest)
-        scale = self.lowest / found.at_dc().sum() if self.lowest else 1.0
+        unscaled = FosterSum(residues, corners, self.lowest)
+        scale = self.lowest / unscaled.at_dc().sum() if self.lowest else 1.0
         return FosterSum(residues * scale, corners, self.lowest)
 
     def at_dc(self) -> Reals:
@@ -70,9 +73,8 @@ class FosterSum:
         return shapes
 
     def model(self, keep_constant: bool = True) -> Model:
-        kept = self.changed(
-            np.r_[self.residues[0] * keep_constant, self.residues[1:]], self.corners
-        )
+        constant = self.residues[0] if keep_constant else 0.0
+        kept = self.changed(np.r_[constant, self.residues[1:]], self.corners)
         cells = (Model([], [-p], r) for p, r in zip(self._poles(), kept.residues[1:], strict=True))
         return sum(cells, Model([], [], kept.residues[0]))
 
@@ -109,6 +111,19 @@ class Objective:
             blocks += [by_residue, by_corner]
         return self.rows(np.hstack(blocks))
 
+    def moved(self, sums: Sequence[FosterSum], change: Reals) -> Sequence[FosterSum]:
+        low, high = self.corner_range()
+        factors, moved = np.exp(change), []
+        for each in sums:
+            count, cells = len(each.residues), len(each.corners)
+            corners = (each.corners * factors[count : count + cells]).clip(low, high)
+            moved.append(each.changed(each.residues * factors[:count], corners))
+            factors = factors[count + cells :]
+        return moved
+
+    def descent(self, sums: Sequence[FosterSum]) -> Descent[Sequence[FosterSum]]:
+        return Descent(self, sums, rounding=1e-12 * self.scale.max())
+
     def rows(self, values: Complexes) -> Reals:
         return (np.concatenate([values.real, values.imag]).T * self.scale).T
 
@@ -117,14 +132,14 @@ class Objective:
 
 
 def least_squares(objective: Objective, sums: Sequence[FosterSum]) -> Sequence[FosterSum]:
-    descent = _Descent(objective, sums)
+    descent = objective.descent(sums)
     slow = 0
     for _ in range(_MOST_STEPS):
         # Three steps in a row that gain under 0.5% end it.
         slow = slow + 1 if descent.step() > 0.995 else 0
         if slow == 3:
             break
-    return descent.sums
+    return descent.point
 
 
 def minimax(
@@ -135,14 +150,14 @@ def minimax(
     hopeless: float = math.inf,
 ) -> Sequence[FosterSum]:
     """Lawson's iteration, until the largest error is `enough` or sure to stay above `hopeless`."""
-    descent = _Descent(objective, sums)
+    descent = objective.descent(sums)
 
     def step(_: object, errors: Reals, weights: Reals) -> tuple[Sequence[FosterSum], Reals]:
         descent.weights = weights
         descent.step()
-        return descent.sums, descent.errors
+        return descent.point, descent.errors
 
-    found, _ = lawson(
+    best, _ = lawson(
         sums,
         descent.errors,
         step,
@@ -151,7 +166,7 @@ def minimax(
         admissible=admissible,
         steps=_MOST_STEPS,
     )
-    return found
+    return best
 
 
 def with_another_cell(objective: Objective, current: FosterSum) -> FosterSum | None:
@@ -194,58 +209,9 @@ def _starts_with_another_cell(objective: Objective, current: FosterSum) -> Itera
     # The cell starts small, since the others have yet to make room for it.
     room = min(1.0, 3 * np.abs(errors).max() / objective.scale.max())
     # The most promising corner, and the fifth, which is far enough off to end elsewhere.
-    for place in np.argsort(errors @ novel / lengths)[:5:4]:
+    ranked = np.argsort(errors @ novel / lengths)
+    for place in (ranked[0], ranked[4]):
         residue = room / np.abs(shapes[:, place]).max()
         yield current.changed(
             np.r_[current.residues, residue], np.r_[current.corners, corners[place]]
         )
-
-
-class _Descent:
-    """Levenberg-Marquardt steps on the weighted errors."""
-
-    def __init__(self, objective: Objective, sums: Sequence[FosterSum]) -> None:
-        self.objective, self.sums = objective, sums
-        self.errors = objective.errors(sums)
-        self.weights = np.full(len(self.errors), 1 / len(self.errors))
-        self.damping = 0.1
-
-    def misfit(self, errors: Reals) -> float:
-        return math.sqrt(self.weights @ errors**2)
-
-    def step(self) -> float:
-        """Take one step, and return the share of the misfit that is left."""
-        before = self.misfit(self.errors)
-        if before < 1e-12 * self.objective.scale.max():
-            return 1.0
-        slopes = self.objective.slopes(self.sums)
-        weighted = slopes.T * self.weights
-        curvatures, directions = np.linalg.eigh(weighted @ slopes)
-        downhill = -(weighted @ self.errors) @ directions
-        for _ in range(12):
-            # Damping in proportion to the misfit suits a rough fit and a fine one alike.
-            inverse = 1 / (np.abs(curvatures) + self.damping * before**2)
-            change = directions @ (downhill * inverse)
-            if np.abs(change).max() <= _LONGEST_STEP:
-                # A second solve bends the step along the valley, which is narrow and curved.
-                bend = self.objective.errors(self._moved(change)) - self.errors - slopes @ change
-                correction = directions @ (-(weighted @ bend) @ directions * inverse)
-                trial = self._moved(change + correction.clip(-_LONGEST_STEP, _LONGEST_STEP))
-                errors = self.objective.errors(trial)
-                if self.misfit(errors) < before:
-                    self.sums, self.errors = trial, errors
-                    self.damping = max(self.damping / 4, 1e-4)
-                    return self.misfit(errors) / before
-            self.damping = min(self.damping * 5, 1e12)
-        self.damping = 0.1
-        return 1.0
-
-    def _moved(self, change: Reals) -> list[FosterSum]:
-        low, high = self.objective.corner_range()
-        factors, moved = np.exp(change), []
-        for each in self.sums:
-            count, cells = len(each.residues), len(each.corners)
-            corners = (each.corners * factors[count : count + cells]).clip(low, high)
-            moved.append(each.changed(each.residues * factors[:count], corners))
-            factors = factors[count + cells :]
-        return moved

@@ -72,8 +72,8 @@ def from_structure(system: System, role: str, spec: Spec, merged: bool) -> Netwo
     circuit = as_circuit(system ** POWERS[role], spec.band, merged and spec.method == "minimax")
     if circuit:
         with suppress(InputError):
-            found = element_by_element(circuit, system, role, spec)
-            return replace(found, circuit=None) if isinstance(circuit, Element) else found
+            design = element_by_element(circuit, system, role, spec)
+            return replace(design, circuit=None) if isinstance(circuit, Element) else design
     return None
 
 
@@ -165,26 +165,32 @@ def _general(free: Design) -> Design | None:
         if spec.method != "minimax":
             return None
 
-    def share(design: Design | None) -> float:
+    def fraction_of_tolerance(design: Design | None) -> float:
         return design.error.fraction_of(spec.tolerance or DEFAULT_TOLERANCE) if design else math.inf
 
     @cache
     def best(n: int) -> Design | None:
-        start, found = free, []
+        start, tried = free, []
         if n > free.n:
             with suppress(InputError):
                 closer = approximate(system, replace(spec, n=n, tolerance=None))
                 start = Design(closer, system, spec, n, None)
         for model in passive_models(start):
-            found.append(Design(model, system, spec, start.n or model.order, None))
-            if share(found[-1]) <= MET or (not spec.tolerance and nearly_as_good(found[-1], free)):
+            tried.append(Design(model, system, spec, start.n or model.order, None))
+            if fraction_of_tolerance(tried[-1]) <= MET or (
+                not spec.tolerance and nearly_as_good(tried[-1], free)
+            ):
                 break
-        return min(found, key=share, default=None)
+        return min(tried, key=fraction_of_tolerance, default=None)
 
     extra = 0 if spec.n or system.is_rational else _EXTRA_POLES
     with progress.task("fitting a passive model"):
-        found = best(smallest_meeting(lambda n: share(best(n)), range(free.n, free.n + extra + 1)))
-    return found if not spec.tolerance or share(found) <= 1 else None
+        fewest = best(
+            smallest_meeting(
+                lambda n: fraction_of_tolerance(best(n)), range(free.n, free.n + extra + 1)
+            )
+        )
+    return fewest if not spec.tolerance or fraction_of_tolerance(fewest) <= 1 else None
 
 
 def _no_network(system: System, role: str, spec: Spec) -> str:

@@ -104,8 +104,8 @@ def least_resistance(model: Model) -> tuple[float, float]:
         below, above = np.where(falling, middle, below), np.where(falling, above, middle)
     values = model.response(above)
     deeper = values.real < at_an_end[0] - ROUNDING * np.abs(values)
-    dips_found = zip(values.real[deeper].tolist(), above[deeper].tolist(), strict=True)
-    return min([at_an_end, *dips_found])
+    deeper_dips = zip(values.real[deeper].tolist(), above[deeper].tolist(), strict=True)
+    return min([at_an_end, *deeper_dips])
 
 
 def _resistance_slope(model: Model, omega: Reals) -> Reals:

@@ -79,12 +79,12 @@ def as_circuit(system: System, band: Band, merged: bool) -> Circuit | None:
 
 def _each(read: Callable[[System], Circuit | None], pieces: Iterable[System]) -> list[Circuit]:
     """Every piece as a circuit, or nothing if one of them fails."""
-    found = []
+    circuits = []
     for piece in pieces:
         if (circuit := read(piece)) is None:
             return []
-        found.append(circuit)
-    return found
+        circuits.append(circuit)
+    return circuits
 
 
 def _passive_terms(system: System, band: Band) -> list[System]:
@@ -103,8 +103,9 @@ def _passive_terms(system: System, band: Band) -> list[System]:
             terms.append(_over_one_line(term, ohms))
             constant -= ohms
             # The same rounding as in 0.3 - 0.1 - 0.2.
-            constant *= abs(constant) > 1e-12 * ohms
-    return [System.of(constant)] * bool(constant) + terms
+            if abs(constant) <= 1e-12 * ohms:
+                constant = 0.0
+    return [System.of(constant), *terms] if constant else terms
 
 
 def _negative_loop(term: System, band: Band) -> float | None:

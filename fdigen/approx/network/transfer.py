@@ -11,7 +11,7 @@ from fdigen.approx.spec import DEFAULT_TOLERANCE, Needs, Spec
 from fdigen.base.errors import InputError
 from fdigen.system.expression import System
 
-_ROLL_OFF = 30.0  # times the top of the band: 2 degrees of lag there, which a fit makes up for
+_ROLL_OFF = 30.0  # times the upper band edge: 2 degrees of lag there, which a fit makes up for
 _LIGHT_DAMPING = 0.6  # below this a pair of poles has a peak, which real poles cannot follow
 _EXTRA_POLES = (0, 1, 2, 4)  # that a model may spend on having only real ones
 
@@ -25,9 +25,9 @@ def transfer_design(system: System, spec: Spec) -> Design:
     if len(pairs) and spec.method == "minimax" and not system.is_rational and not resonant:
         for extra in (0,) if spec.n else _EXTRA_POLES:
             with suppress(InputError):
-                found = _proper(system, replace(spec, n=free.n + extra), real_poles=True)
-                if not np.iscomplexobj(found.poles) and nearly_as_good(found, free):
-                    return Design(found, system, free.spec, found.n, None)
+                real = _proper(system, replace(spec, n=free.n + extra), real_poles=True)
+                if not np.iscomplexobj(real.poles) and nearly_as_good(real, free):
+                    return Design(real, system, free.spec, real.n, None)
     return free
 
 

@@ -135,20 +135,22 @@ def _least_ms(problem: TuningProblem, kind: str) -> float | None:
 
 def _out_of_reach(problem: TuningProblem, options: TuneOptions, least: float) -> str:
     kind = options.controller
-    freedoms = ["`controller` fopid"] * (kind != "fopid")
-    freedoms += ["a larger `filter`"] * (kind.endswith("d") and math.isfinite(problem.filter))
-    freedoms += ["a higher `bandwidth`"] * bool(problem.bandwidth)
-    freedoms += ["a shorter `dt`"] * bool(problem.dt)
-    others = " or ".join(freedoms)
+    is_open = {
+        "`controller` fopid": kind != "fopid",
+        "a larger `filter`": kind.endswith("d") and math.isfinite(problem.filter),
+        "a higher `bandwidth`": bool(problem.bandwidth),
+        "a shorter `dt`": bool(problem.dt),
+    }
+    others = " or ".join(way for way in is_open if is_open[way])
     if least > 100:
         return (
             f"no {kind} was found that makes this plant's loop stable with any margin; "
-            + f"try {others}, or " * bool(others)
+            + (f"try {others}, or " if others else "")
             + "check the plant's signs and its dead time"
         )
     return (
         f"no {kind} keeps Ms at {options.ms:g} on this plant. The nearest that can be met is "
-        f"`ms` {_rounded_up(least):g}" + f"; or try {others}" * bool(others)
+        f"`ms` {_rounded_up(least):g}" + (f"; or try {others}" if others else "")
     )
 
 
@@ -167,4 +169,5 @@ def _no_flat_phase(problem: TuningProblem, kind: str, margin: float) -> str:
         return f"{text}The nearest that can be met there is `phase_margin` {nearest:g}"
     if nearest := flat_phase.nearest_crossover(problem, kind, margin):
         return f"{text}The nearest that can be met with that margin is `crossover` {nearest:g}"
-    return f"{text}Nor has one nearby; try {'`controller` fopid or ' * (kind != 'fopid')}`ms`"
+    way_out = "`ms`" if kind == "fopid" else "`controller` fopid or `ms`"
+    return f"{text}Nor has one nearby; try {way_out}"

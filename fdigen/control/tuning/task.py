@@ -24,7 +24,7 @@ _NO_NOISE = 1e-5  # of the output's range: the rounding of a simulation, not a r
 # Samples. The bilinear transform puts the filter's poles nearest to z = 0 here, at 0.41. A shorter
 # time constant would ring for longer, and not act sooner.
 _SHORTEST_TF = 0.5**0.5
-_JITTER = 0.015  # a logger's clock may be off its round period by this share
+_JITTER = 0.015  # a logger's clock may be off its round period by this fraction
 # A loop cannot cross over far above where its plant lags by this much. At the period below, the
 # hold adds 0.3 degrees to that.
 _MOST_LAG, _FINEST_ANGLE = math.radians(150), 0.01

@@ -16,9 +16,8 @@ from fdigen.control.loop import Loop
 from fdigen.control.nyquist import Margins
 from fdigen.control.responses import Response
 from fdigen.control.tuning.controller import Controller
-from fdigen.control.tuning.problem import TuningProblem
+from fdigen.control.tuning.problem import TuningProblem, traits_of
 from fdigen.control.tuning.steps import SampledResponse, SteppedLoop
-from fdigen.control.tuning.traits import traits_of
 from fdigen.options.design import DesignOptions
 from fdigen.rational.discrete import DiscreteModel, bilinear
 from fdigen.system.analysis import HIGH, end_order
@@ -146,7 +145,7 @@ class Tuned:
 
     @property
     def filter_is_too_fast(self) -> bool:
-        """Whether the bilinear transform makes it unsound, so that it would take a costly fit."""
+        """Whether its bilinear transform misbehaves outside the band, which takes a costly fit."""
         has_filter = bool(self.controller.tf)
         return has_filter and not filtered_model(self.loop.controller, self._spec, self.dt)
 

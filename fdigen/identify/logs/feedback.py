@@ -11,7 +11,7 @@ import numpy as np
 from fdigen.base.arrays import Reals
 from fdigen.identify.logs.log import Log
 
-_MEMORY = 4  # samples, which holds a PID with a second-order filter
+_LAW_ORDER = 4  # samples, which holds a PID with a second-order filter
 _FEWEST_MOVES = 30
 _EXPLAINED = 0.5  # of what the input's own past leaves open; in an open loop the output adds none
 _JUMP = 8.0  # standard deviations of what the controller's law leaves
@@ -33,18 +33,18 @@ def feedback_in(log: Log, used: np.ndarray) -> Feedback | None:
         return None
     own = _recent(moves)[:, 1:]
     whole = _recent(used[1:] & used[:-1]).all(axis=1)
-    target, own, seen = moves[_MEMORY:][whole], own[whole], _recent(rises)[whole]
+    target, own, seen = moves[_LAW_ORDER:][whole], own[whole], _recent(rises)[whole]
     if len(target) < _FEWEST_MOVES:
         return None
     # The level lets an integral term be explained too.
-    level = np.column_stack([log.output[_MEMORY + 1 :][whole], np.ones(len(target))])
+    level = np.column_stack([log.output[_LAW_ORDER + 1 :][whole], np.ones(len(target))])
     weights, left, usual = _law(np.hstack([seen, own, level]), target)
     _, left_by_itself, _ = _law(np.hstack([own, level[:, 1:]])[usual], target[usual])
     if not np.mean(left[usual] ** 2) < _EXPLAINED * np.mean(left_by_itself**2):
         return None
     jump = max(_JUMP * np.std(left[usual]), _CLEAR * np.ptp(log.input))
     is_excited = setpoint_asks(log, used) or bool(np.abs(left).max() > jump)
-    answer = weights[: _MEMORY + 1]
+    answer = weights[: _LAW_ORDER + 1]
     first = answer[np.argmax(np.abs(answer) > 0.3 * np.abs(answer).max())]
     return Feedback(float(np.sign(first)), is_excited)
 
@@ -67,7 +67,7 @@ def follows_setpoint(log: Log, signal: Reals) -> bool:
 
 def _recent(values: np.ndarray) -> np.ndarray:
     """For each sample, its value and those before it, the newest first."""
-    return np.lib.stride_tricks.sliding_window_view(values, _MEMORY + 1)[:, ::-1]
+    return np.lib.stride_tricks.sliding_window_view(values, _LAW_ORDER + 1)[:, ::-1]
 
 
 def _law(causes: Reals, target: Reals) -> tuple[Reals, Reals, np.ndarray]:

@@ -13,15 +13,15 @@ from scipy.optimize import least_squares
 
 from fdigen.base.arrays import Reals
 from fdigen.identify.logs.experiment import Experiment
-from fdigen.identify.logs.inversion import Shape
-from fdigen.identify.logs.models import Family, Polynomial
+from fdigen.identify.logs.family import Dynamics, Family, Polynomial
 from fdigen.identify.logs.simulation import Simulator
 from fdigen.identify.uncertainty import Estimate, covariance
+from fdigen.numerics.least_squares import regression
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System, s
 
 _SEARCH_SAMPLES = (1500, 6000, 24_000)
-_LOST_IN_AVERAGING = 0.02  # the share of the output's variance that the search may do without
+_LOST_IN_AVERAGING = 0.02  # the fraction of the output's variance that the search may do without
 _LAGS_PER_DECADE = 4
 _STARTS = 2
 _LAG_RANGE = (0.02, 1000.0)  # times the sample period, and times the log's duration
@@ -33,15 +33,6 @@ _DIGITS = 7  # of a reported value, which is far below any standard error
 Held = Literal["lag", "delay"]
 _PLACES: dict[Held, int] = {"lag": -3, "delay": -1}
 _SETTLING = -2
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    shape: Shape
-    lag: float
-    delay: float
-    settling: float = 0.0
-    """The time constant of a start away from rest, if the experiment has one."""
 
 
 @dataclass(frozen=True)
@@ -185,9 +176,9 @@ class OutputError:
         """With the best background, and the best gain unless it is given."""
         rows, experiment = self._rows(family, dynamics), self.experiment
         if gain is None:
-            weights = _regression(rows, self._output)
+            weights = regression(rows, self._output)
         else:
-            weights = np.append(gain, _regression(rows[1:], self._output - gain * rows[0]))
+            weights = np.append(gain, regression(rows[1:], self._output - gain * rows[0]))
         values = iter(weights.tolist())
         gain = next(values)
         background = Background(
@@ -202,13 +193,15 @@ class OutputError:
         """The RMS that the background alone leaves."""
         time, rows = self._simulator.time, [np.ones(len(self._output)), *self._fixed_rows]
         if self.experiment.settles:
-            rows += [np.exp(-time / (share * self._duration)) for share in _SETTLING_STARTS[2:]]
-        return float(np.std(_regression(np.array(rows), self._output) @ rows - self._output))
+            rows += [
+                np.exp(-time / (fraction * self._duration)) for fraction in _SETTLING_STARTS[2:]
+            ]
+        return float(np.std(regression(np.array(rows), self._output) @ rows - self._output))
 
     def jacobian(self, fit: PlantFit) -> Reals:
         """A row for each value that is searched for, then for the gain and the background."""
         rows = self._rows(fit.family, fit.dynamics)
-        weights = _regression(rows, self._output)
+        weights = regression(rows, self._output)
         slopes = self._slopes(fit, lambda dynamics: weights @ self._rows(fit.family, dynamics))
         return np.vstack([slopes, rows])
 
@@ -264,13 +257,15 @@ class OutputError:
         if self.experiment.drifts:
             rows.append(time)
         if self.experiment.settles:
-            rows += [np.exp(-time / (share * self._duration)) for share in (0.1, 0.5)]
+            rows += [np.exp(-time / (fraction * self._duration)) for fraction in (0.1, 0.5)]
         return self._simulator.delay_scan(self._output, np.array(rows), self.longest_delay)
 
     def _with_settling(self, family: Family, start: Dynamics) -> Dynamics:
         if start.settling or not self.experiment.settles:
             return start
-        starts = [replace(start, settling=share * self._duration) for share in _SETTLING_STARTS]
+        starts = [
+            replace(start, settling=fraction * self._duration) for fraction in _SETTLING_STARTS
+        ]
         return min(starts, key=lambda each: self.evaluate(family, each).rms)
 
     def _rows(self, family: Family, dynamics: Dynamics) -> Reals:
@@ -323,16 +318,6 @@ def _gain_through(family: Family, dynamics: Dynamics, time: float, height: float
     late = np.array([max(time - dynamics.delay, 0.0)])
     # A plant that has not yet moved would need an endless gain.
     return height / (float(family.step(dynamics.shape, dynamics.lag, late)[0]) or 1e-12)
-
-
-def _regression(rows: Reals, target: Reals) -> Reals:
-    if not len(rows):
-        return np.zeros(0)
-    products = rows @ rows.T
-    sizes = np.sqrt(products.diagonal()) + 1e-150
-    # The small ridge lets two rows be alike, as a drift and an integrator's ramp can be.
-    scaled = products / np.outer(sizes, sizes) + 1e-13 * np.eye(len(rows))
-    return np.linalg.solve(scaled, rows @ target / sizes) / sizes
 
 
 def _averaged(time: Reals, values: Reals, block: int) -> tuple[Reals, Reals]:

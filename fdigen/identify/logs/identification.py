@@ -10,10 +10,11 @@ from fdigen.base import progress
 from fdigen.base.errors import InputError
 from fdigen.control.evidence import OperatingPoint, Sensor
 from fdigen.identify.logs.experiment import Experiment
+from fdigen.identify.logs.family import Dynamics, Family
 from fdigen.identify.logs.feedback import Feedback, feedback_in
-from fdigen.identify.logs.fitting import Dynamics, OutputError, PlantFit
+from fdigen.identify.logs.fitting import OutputError, PlantFit
 from fdigen.identify.logs.log import Log
-from fdigen.identify.logs.models import EVERY_FAMILY, FAMILIES, Family
+from fdigen.identify.logs.models import EVERY_FAMILY, FAMILIES
 from fdigen.identify.logs.preparation import Prepared, prepare
 from fdigen.identify.logs.rivals import Allowed, allowed_plants
 from fdigen.identify.logs.screening import sensor_of

@@ -1,53 +1,19 @@
-"""The families of plants, each with a gain of 1, no dead time, and time in units of its own lag.
-
-A family has a few numbers that give its shape. The fit adds the lag, the dead time and the gain.
-"""
+"""The families of plants that a log is fitted with. A new one is an entry in `EVERY_FAMILY`."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from fdigen.base.arrays import Complexes, Reals
-from fdigen.identify.logs.inversion import Power, Shape, tabulated
-
-Polynomial = list[tuple[float, float]]
-"""The coefficient and the order of each power of s, besides a constant term of 1."""
+from fdigen.base.arrays import Reals
+from fdigen.identify.logs.family import Dynamics, Family, Kind, Polynomial, Shape, inverted
 
 _LOG_DAMPING = (math.log(0.005), math.log(100))
 _ORDERS = (0.1, 1.95)  # from 2 on, 1/(s^a + 1) is unstable
 _ZEROS = (-100.0, 100.0)
 _NEAREST_POLES = 1e-3  # relative; nearer than this, their residues would cancel to rounding
-
-
-@dataclass(frozen=True)
-class Family:
-    name: str
-    form: str
-    bounds: Sequence[tuple[float, float]]
-    starts: Sequence[Shape]
-    """Each is scanned over every lag and dead time."""
-    step_response: Callable[[Shape, Reals], Reals]
-    """At times that are not negative."""
-    terms: Callable[[Shape], Polynomial]
-    """The denominator."""
-    values: Callable[[Shape, float], dict[str, float]] = lambda shape, lag: {}
-    """The numbers in `form` other than K and L, from the shape and the lag in seconds."""
-    units: Mapping[str, str] = field(default_factory=dict)
-    """Of those that are not in seconds."""
-    numerator: Callable[[Shape], Polynomial] = lambda shape: []
-    integrates: bool = False
-
-    @property
-    def size(self) -> int:
-        """The number of values, with the gain, the lag and the dead time."""
-        return 3 + len(self.bounds)
-
-    def step(self, shape: Shape, lag: float, time: Reals) -> Reals:
-        """The step response with the lag and the times in seconds."""
-        response = self.step_response(shape, time / lag)
-        return lag * response if self.integrates else response
 
 
 def _slower_lag(log_damping: float) -> float:
@@ -78,9 +44,9 @@ def _second_order_step(log_damping: float, zero: float, time: Reals) -> Reals:
 def _three_poles(
     name: str,
     form: str,
-    bounds: Sequence[tuple[float, float]],
+    kind: Kind,
     lag_and_zero: Callable[[Shape], tuple[float, float]],
-    values: Callable[[Shape, float], dict[str, float]] = lambda shape, lag: {},
+    **fields: Any,
 ) -> Family:
     """(zero·s + 1)/((s^2 + 2 zeta s + 1)(lag·s + 1)). The shape starts with ln(zeta)."""
 
@@ -91,11 +57,11 @@ def _three_poles(
         if abs(pair_at_third) < _NEAREST_POLES**2 * third:
             third *= 1 + 3 * _NEAREST_POLES
             pair_at_third = third**2 - 2 * math.exp(shape[0]) * third + 1
-        share = third * (third - zero) / pair_at_third
-        lead = -share / third
-        # The pair's part is linear in its zero, which need not exist when the share is 1.
+        residue = third * (third - zero) / pair_at_third
+        lead = -residue / third
+        # The pair's part is linear in its zero, which need not exist when the residue is 1.
         plain, led = (_second_order_step(shape[0], each, time) for each in (0.0, 1.0))
-        return -share * np.expm1(-time / third) + (1 - share) * plain + lead * (led - plain)
+        return -residue * np.expm1(-time / third) + (1 - residue) * plain + lead * (led - plain)
 
     def terms(shape: Shape) -> Polynomial:
         third, twice_damping = lag_and_zero(shape)[0], 2 * math.exp(shape[0])
@@ -104,21 +70,13 @@ def _three_poles(
     def numerator(shape: Shape) -> Polynomial:
         return [(lag_and_zero(shape)[1], 1.0)]
 
-    units = {"zeta": "", "f": ""}
-    return Family(name, form, bounds, [], step_response, terms, values, units, numerator)
+    return Family(name, form, kind, step_response, terms, numerator, **fields)
 
 
-def slow_lag_and_zero(shape: Shape) -> tuple[float, float]:
-    """From ln(zeta), ln of the slow lag over the next slower one, and the slow path's share."""
+def _slow_lag_and_zero(shape: Shape) -> tuple[float, float]:
+    """From ln(zeta), ln of the slow lag over the next slower one, and the slow path's fraction."""
     slow = _slower_lag(shape[0]) * math.exp(shape[1])
     return slow, slow * (1 - shape[2])
-
-
-def _all_pole(terms: Callable[[Shape], Polynomial]) -> Callable[[Shape, Reals], Reals]:
-    def transfer(shape: Shape, power: Power) -> Complexes:
-        return 1 / sum((c * power(q) for c, q in terms(shape)), np.array(1))
-
-    return tabulated(transfer)
 
 
 def _one_power(shape: Shape) -> Polynomial:
@@ -139,98 +97,140 @@ def _two_power_values(shape: Shape, lag: float) -> dict[str, float]:
     return {"T2": lag**b, "b": b, "T1": c * lag**a, "a": a}
 
 
-FAMILIES = {
-    family.name: family
-    for family in (
-        Family(
-            "fopdt",
-            "K exp(-L s)/(T s + 1)",
-            bounds=[],
-            starts=[()],
-            step_response=lambda shape, time: -np.expm1(-time),
-            terms=lambda shape: [(1.0, 1.0)],
-            values=lambda shape, lag: {"T": lag},
-        ),
-        Family(
-            "sopdt",
-            "K exp(-L s)/(T^2 s^2 + 2 zeta T s + 1)",
-            bounds=[_LOG_DAMPING],
-            starts=[(math.log(damping),) for damping in (0.12, 0.35, 0.9, 2.5)],
-            step_response=lambda shape, time: _second_order_step(shape[0], 0.0, time),
-            terms=_second_order,
-            values=_second_order_values,
-            units={"zeta": ""},
-        ),
-        Family(
-            "integrating",
-            "K exp(-L s)/(s (T s + 1))",
-            bounds=[],
-            starts=[()],
-            step_response=lambda shape, time: time + np.expm1(-time),
-            terms=lambda shape: [(1.0, 1.0)],
-            values=lambda shape, lag: {"T": lag},
-            units={"K": "1/s"},
-            integrates=True,
-        ),
-        Family(
-            "zero",
-            "K (Tz s + 1) exp(-L s)/(T^2 s^2 + 2 zeta T s + 1)",
-            bounds=[_LOG_DAMPING, _ZEROS],
-            starts=[(0.0, -1.0), (0.5, 2.0), (0.0, 3.0)],
-            step_response=lambda shape, time: _second_order_step(shape[0], shape[1], time),
-            terms=_second_order,
-            values=lambda shape, lag: _second_order_values(shape, lag) | {"Tz": lag * shape[1]},
-            units={"zeta": ""},
-            numerator=lambda shape: [(shape[1], 1.0)],
-        ),
-        _three_poles(
-            "parallel",
-            "K (1 - f + f/(Ts s + 1)) exp(-L s)/(T^2 s^2 + 2 zeta T s + 1)",
-            bounds=[_LOG_DAMPING, (math.log(2), math.log(100)), (0.0, 0.9)],
-            lag_and_zero=slow_lag_and_zero,
-            values=lambda shape, lag: (
-                _second_order_values(shape, lag)
-                | {"Ts": lag * slow_lag_and_zero(shape)[0], "f": shape[2]}
-            ),
-        ),
-        Family(
-            "fractional",
-            "K exp(-L s)/(T s^a + 1)",
-            bounds=[_ORDERS],
-            starts=[(0.4,), (0.7,), (1.0,), (1.3,), (1.7,)],
-            step_response=_all_pole(_one_power),
-            terms=_one_power,
-            values=lambda shape, lag: {"T": lag ** shape[0], "a": shape[0]},
-            units={"T": "s^a", "a": ""},
-        ),
-        Family(
-            "fractional2",
-            "K exp(-L s)/(T2 s^b + T1 s^a + 1)",
-            bounds=[(0.1, 1.9), (0.05, 1.9), (math.log(0.1), math.log(200))],
-            starts=[(0.5, 1.0, 0.0), (0.6, 0.6, 1.0), (0.9, 1.3, -1.0), (1.0, 0.4, 0.0)],
-            step_response=_all_pole(_two_powers),
-            terms=_two_powers,
-            values=_two_power_values,
-            units={"T2": "s^b", "b": "", "T1": "s^a", "a": ""},
-        ),
-    )
-}
+def _three_lags_starts(fitted: Mapping[str, Dynamics]) -> list[Dynamics]:
+    """Half of the dead time becomes the third lag."""
+    second = fitted["sopdt"]
+    third = max(second.delay / 2, second.lag / 100)
+    start = second.reshaped(*second.shape, math.log(third / second.lag))
+    return [replace(start, delay=second.delay / 2)]
 
-THREE_LAGS = _three_poles(
-    "three lags",
-    "three poles",
-    bounds=[_LOG_DAMPING, (-7.0, 3.0)],
-    lag_and_zero=lambda shape: (math.exp(shape[1]), 0.0),
+
+def _third_order_starts(fitted: Mapping[str, Dynamics]) -> list[Dynamics]:
+    lags, zero, parallel = fitted["three lags"], fitted["zero"], fitted["parallel"]
+    slow, lead = _slow_lag_and_zero(parallel.shape)
+    return [
+        lags.reshaped(*lags.shape, 0.0),
+        zero.reshaped(zero.shape[0], -3.0, zero.shape[1]),
+        parallel.reshaped(parallel.shape[0], math.log(slow), lead),
+    ]
+
+
+def _two_power_starts(fitted: Mapping[str, Dynamics]) -> list[Dynamics]:
+    second, single = fitted["sopdt"], fitted["fractional"]
+    (log_damping,), (order,) = second.shape, single.shape
+    return [
+        second.reshaped(1.0, 1.0, log_damping + math.log(2)),
+        single.reshaped(order, 0.5, math.log(10), lag=10 ** (-1 / order)),
+    ]
+
+
+EVERY_FAMILY = (
+    Family(
+        "fopdt",
+        "K exp(-L s)/(T s + 1)",
+        "lags",
+        step_response=lambda shape, time: -np.expm1(-time),
+        terms=lambda shape: [(1.0, 1.0)],
+        starts=[()],
+        values=lambda shape, lag: {"T": lag},
+    ),
+    Family(
+        "sopdt",
+        "K exp(-L s)/(T^2 s^2 + 2 zeta T s + 1)",
+        "lags",
+        step_response=lambda shape, time: _second_order_step(shape[0], 0.0, time),
+        terms=_second_order,
+        bounds=[_LOG_DAMPING],
+        starts=[(math.log(damping),) for damping in (0.12, 0.35, 0.9, 2.5)],
+        from_simpler=lambda fitted: [fitted["fopdt"].reshaped(math.log(5), lag=0.1)],
+        values=_second_order_values,
+        units={"zeta": ""},
+    ),
+    Family(
+        "integrating",
+        "K exp(-L s)/(s (T s + 1))",
+        "lags",
+        step_response=lambda shape, time: time + np.expm1(-time),
+        terms=lambda shape: [(1.0, 1.0)],
+        integrates=True,
+        starts=[()],
+        values=lambda shape, lag: {"T": lag},
+        units={"K": "1/s"},
+    ),
+    Family(
+        "zero",
+        "K (Tz s + 1) exp(-L s)/(T^2 s^2 + 2 zeta T s + 1)",
+        "zero",
+        step_response=lambda shape, time: _second_order_step(shape[0], shape[1], time),
+        terms=_second_order,
+        numerator=lambda shape: [(shape[1], 1.0)],
+        bounds=[_LOG_DAMPING, _ZEROS],
+        starts=[(0.0, -1.0), (0.5, 2.0), (0.0, 3.0)],
+        from_simpler=lambda fitted: [fitted["sopdt"].reshaped(*fitted["sopdt"].shape, 0.0)],
+        values=lambda shape, lag: _second_order_values(shape, lag) | {"Tz": lag * shape[1]},
+        units={"zeta": ""},
+    ),
+    _three_poles(
+        "parallel",
+        "K (1 - f + f/(Ts s + 1)) exp(-L s)/(T^2 s^2 + 2 zeta T s + 1)",
+        "zero",
+        lag_and_zero=_slow_lag_and_zero,
+        bounds=[_LOG_DAMPING, (math.log(2), math.log(100)), (0.0, 0.9)],
+        from_simpler=lambda fitted: [
+            fitted["sopdt"].reshaped(*fitted["sopdt"].shape, math.log(10), 0.05),
+            fitted["fopdt"].reshaped(math.log(1.5), math.log(6), 0.4, lag=0.2),
+        ],
+        values=lambda shape, lag: (
+            _second_order_values(shape, lag)
+            | {"Ts": lag * _slow_lag_and_zero(shape)[0], "f": shape[2]}
+        ),
+        units={"zeta": "", "f": ""},
+    ),
+    Family(
+        "fractional",
+        "K exp(-L s)/(T s^a + 1)",
+        "fractional",
+        step_response=inverted(_one_power),
+        terms=_one_power,
+        bounds=[_ORDERS],
+        starts=[(0.4,), (0.7,), (1.0,), (1.3,), (1.7,)],
+        from_simpler=lambda fitted: [fitted["fopdt"].reshaped(1.0)],
+        values=lambda shape, lag: {"T": lag ** shape[0], "a": shape[0]},
+        units={"T": "s^a", "a": ""},
+    ),
+    Family(
+        "fractional2",
+        "K exp(-L s)/(T2 s^b + T1 s^a + 1)",
+        "fractional",
+        step_response=inverted(_two_powers),
+        terms=_two_powers,
+        bounds=[(0.1, 1.9), (0.05, 1.9), (math.log(0.1), math.log(200))],
+        starts=[(0.5, 1.0, 0.0), (0.6, 0.6, 1.0), (0.9, 1.3, -1.0), (1.0, 0.4, 0.0)],
+        from_simpler=_two_power_starts,
+        values=_two_power_values,
+        units={"T2": "s^b", "b": "", "T1": "s^a", "a": ""},
+        is_costly=True,
+    ),
+    # A zero can stand in for a third lag, so it must beat this.
+    THREE_LAGS := _three_poles(
+        "three lags",
+        "three poles",
+        "yardstick",
+        lag_and_zero=lambda shape: (math.exp(shape[1]), 0.0),
+        bounds=[_LOG_DAMPING, (-7.0, 3.0)],
+        from_simpler=_three_lags_starts,
+    ),
+    # This has as many values as fractional2.
+    THIRD_ORDER := _three_poles(
+        "third order",
+        "three poles and a zero",
+        "yardstick",
+        lag_and_zero=lambda shape: (math.exp(shape[1]), shape[2]),
+        bounds=[_LOG_DAMPING, (-7.0, 7.0), _ZEROS],
+        from_simpler=_third_order_starts,
+    ),
 )
-"""Never offered. A zero can stand in for a third lag, so it must beat this to be believed."""
-
-THIRD_ORDER = _three_poles(
-    "third order",
-    "three poles and a zero",
-    bounds=[_LOG_DAMPING, (-7.0, 7.0), _ZEROS],
-    lag_and_zero=lambda shape: (math.exp(shape[1]), shape[2]),
-)
-"""Never offered. It has as many values as fractional2, which must beat it to be believed."""
-
-EVERY_FAMILY = (*FAMILIES.values(), THREE_LAGS, THIRD_ORDER)
 """Each comes after those that it holds as special cases."""
+
+FAMILIES = {family.name: family for family in EVERY_FAMILY if family.kind != "yardstick"}
+"""Those that are offered. `options.fit.MODEL_NAMES` names them too, as `--help` loads no fitter."""

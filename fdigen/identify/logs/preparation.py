@@ -8,6 +8,7 @@ import numpy as np
 
 from fdigen.base.errors import InputError
 from fdigen.identify.logs.experiment import Experiment, first_input
+from fdigen.identify.logs.family import Family
 from fdigen.identify.logs.feedback import follows_setpoint
 from fdigen.identify.logs.fitting import OutputError, PlantFit
 from fdigen.identify.logs.log import Log
@@ -23,12 +24,12 @@ from fdigen.identify.uncertainty import independent_points
 
 _FEWEST_SAMPLES_AFTER_CHANGE = 8
 _FEWEST_READINGS = 15
-_PLAIN = ("fopdt", "sopdt")
-_FLEXIBLE = ("fopdt", "sopdt", "integrating", "zero", "parallel", "fractional")
+_PLAIN = [FAMILIES["fopdt"], FAMILIES["sopdt"]]
+_FLEXIBLE = [family for family in FAMILIES.values() if not family.is_costly]
 _NEARLY = 0.8
 _UNLIKELY = 4.5  # standard deviations, for a reading that is odd already
 _WHITE = 0.8  # of the samples are independent: the residual has no trend that a drift could take
-_CLEARLY_BETTER = 0.5  # of the share of its output that the other direction leaves unexplained
+_CLEARLY_BETTER = 0.5  # of the fraction of its output that the other direction leaves unexplained
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,8 +146,7 @@ def _is_white(fit: PlantFit) -> bool:
     return independent_points(fit.residual) > _WHITE * len(fit.residual)
 
 
-def _best(experiment: Experiment, names: tuple[str, ...]) -> PlantFit:
-    families = [FAMILIES[name] for name in names]
+def _best(experiment: Experiment, families: list[Family]) -> PlantFit:
     fits = with_simpler_starts(OutputError(experiment).rough_fit, families).values()
     samples = independent_points(min(fits, key=lambda fit: fit.rms).residual)
     shown = [fit for fit in fits if is_shown(fit, experiment)] or fits

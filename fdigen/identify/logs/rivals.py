@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdigen.identify.logs.colour import whitening
 from fdigen.identify.logs.experiment import Experiment
 from fdigen.identify.logs.fitting import OutputError, PlantFit
 from fdigen.identify.logs.selection import RESOLVED, VERY_STRONG, is_aliased, is_shown
+from fdigen.identify.uncertainty import whitening
 from fdigen.system.delay import Plant
 
 _DEVIATIONS = 3.0  # how far along a profile a plant is still allowed
@@ -132,8 +132,8 @@ def _time_for_a_loop(fit: PlantFit, experiment: Experiment) -> float:
 
 def _gain_ends(problem: OutputError, fit: PlantFit, time: float) -> dict[str, PlantFit]:
     def scaled(sign: int) -> Callable[[PlantFit, float], PlantFit]:
-        def at(last: PlantFit, share: float) -> PlantFit:
-            through = time, float(fit.step(time)) * (1 + sign * share)
+        def at(last: PlantFit, fraction: float) -> PlantFit:
+            through = time, float(fit.step(time)) * (1 + sign * fraction)
             return problem.refined(fit.family, last.dynamics, None, through, _TOLERANCE)
 
         return at
@@ -181,9 +181,9 @@ def _end_of_profile(
         if math.isinf(outside):
             distance = min(most, distance / max(deviations, 0.25))
         else:
-            share = (1 - inner_deviations) / (outer_deviations - inner_deviations)
+            fraction = (1 - inner_deviations) / (outer_deviations - inner_deviations)
             # Before a wall, interpolation would creep.
-            distance = inside + (outside - inside) * (max(share, 0.3) if inside else share)
+            distance = inside + (outside - inside) * (max(fraction, 0.3) if inside else fraction)
     return inner
 
 

@@ -45,8 +45,8 @@ def bumps(output: Reals) -> Reals:
     medians = [median_filter(output, size, mode="mirror") for size in (_NEIGHBOURS, wide)]
     noise = max(FAR_OUT * _spread(np.diff(output, 2)) / math.sqrt(6), 2.5 * reading_step(output))
     heights = np.zeros(len(output))
-    for median, share in zip(medians, (_SPIKE, _DROPOUT), strict=True):
-        odd = np.abs(output - median) > max(noise, share * np.ptp(medians[1]))
+    for median, fraction in zip(medians, (_SPIKE, _DROPOUT), strict=True):
+        odd = np.abs(output - median) > max(noise, fraction * np.ptp(medians[1]))
         if odd.mean() <= _MOST_SUSPECT:
             heights[odd] = (output - median)[odd]
     return heights

@@ -8,7 +8,7 @@ from scipy import fft
 
 from fdigen.base.arrays import Reals
 
-StepResponse = Callable[[Reals], Reals]
+StepFunction = Callable[[Reals], Reals]
 
 _FEW_CHANGES = 4  # up to here the plain sum is as quick as a convolution, and is exact
 _NODES_PER_UNEVEN_SAMPLE = 4
@@ -36,7 +36,7 @@ class Simulator:
         self._length = fft.next_fast_len(2 * count, real=True)
         self._spectrum = fft.rfft(spread[:count], self._length)
 
-    def response(self, step: StepResponse, delay: float) -> Reals:
+    def response(self, step: StepFunction, delay: float) -> Reals:
         """At each sample."""
         if len(self._changes) <= _FEW_CHANGES:
             return self._sizes @ step((self.time - delay - self._changes[:, None]).clip(min=0))
@@ -45,7 +45,7 @@ class Simulator:
 
     def delay_scan(
         self, output: Reals, background: Reals, longest: float
-    ) -> Callable[[StepResponse], tuple[float, float]]:
+    ) -> Callable[[StepFunction], tuple[float, float]]:
         """A function that gives the dead time with which a response explains most, and how much.
 
         Cross-correlations try every whole number of nodes at once, each with its own gain and its
@@ -56,7 +56,7 @@ class Simulator:
         on_nodes = [np.bincount(self._nodes, row, len(self.grid)) for row in rows]
         spectra, count = fft.rfft(on_nodes, self._length), math.ceil(longest / self.grid[1])
 
-        def best(step: StepResponse) -> tuple[float, float]:
+        def best(step: StepFunction) -> tuple[float, float]:
             response = self._on_grid(step, 0.0)
             squared, plain = fft.rfft([response**2, response], self._length).conj()
             products = np.vstack([spectra[0] * squared, spectra[1:] * plain])
@@ -68,6 +68,6 @@ class Simulator:
 
         return best
 
-    def _on_grid(self, step: StepResponse, delay: float) -> Reals:
+    def _on_grid(self, step: StepFunction, delay: float) -> Reals:
         spectrum = fft.rfft(step((self.grid - delay).clip(min=0)), self._length)
         return fft.irfft(spectrum * self._spectrum, self._length)[: len(self.grid)]

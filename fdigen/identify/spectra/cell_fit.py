@@ -1,191 +1,142 @@
-"""Fits a network of cells to a spectrum.
+"""Fits R + sL + 1/(sC) and a chain of RC and RL cells to a spectrum.
 
-For given time constants the network is linear in its other values, and non-negative least squares
-finds those, so every network that is tried is passive. Only the time constants are searched for:
-this is variable projection (Golub and Pereyra, 1973), with Kaufman's (1975) Jacobian.
+No value is ever negative, so every network that is tried is passive.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import nnls
 
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.identify.spectra.network import CellNetwork, FosterCell
 from fdigen.identify.spectra.spectrum import Spectrum
+from fdigen.numerics.projection import NEGLIGIBLE, Projection, Solution, TermSearch
 
 MOST_CELLS = 40
 
 # A corner further outside the band than this factor acts as the series R, L or C do, to 0.1%.
 _REACH = 1e3
 _GRID_PER_DECADE = 8
-_GRID_REFINEMENTS = 4
-_INSERTIONS = 3  # places at which one more cell is tried
-_ITERATIONS = 60
-_SETTLED = 1e-4  # a step that lowers the sum of squares by a smaller share ends the search
 # Over half a decade, ten Chebyshev nodes interpolate any cell's response to about 1e-7.
 _BIN_WIDTH, _NODES = math.log(10) / 2, 10
 _IDLE = 1.02  # on 50 noisy points, a useless value lowers the RMS by more than this 1 time in 40
-_NEGLIGIBLE = 1e-9  # a part with a smaller share of the impedance is rounding error
+_INDUCTANCE, _ELASTANCE = 1, 2  # their places among the weights
+
+
+@dataclass(frozen=True)
+class FosterCell:
+    """A resistor in parallel with a capacitor or an inductor."""
+
+    kind: Literal["RC", "RL"]
+    resistance: float
+    time_constant: float
+
+
+@dataclass(frozen=True)
+class CellNetwork:
+    resistance: float
+    inductance: float
+    elastance: float
+    """1/C of the series capacitor, so that zero leaves it out, as it does for R and L."""
+    cells: tuple[FosterCell, ...]
+
+    def response(self, omega: Reals) -> Complexes:
+        s = 1j * np.asarray(omega)
+        total = np.asarray(self.resistance + self.inductance * s + self.elastance / s, complex)
+        for cell in self.cells:
+            x = s * cell.time_constant
+            total = total + cell.resistance * (x if cell.kind == "RL" else 1) / (1 + x)
+        return total
+
+    def as_circuit(self) -> tuple[str, dict[str, float]]:
+        """The network in impedance.py's notation, and its values by name."""
+        capacitance = self.elastance and 1 / self.elastance
+        series = {"R0": self.resistance, "L0": self.inductance, "C0": capacitance}
+        values = {name: value for name, value in series.items() if value}
+        parts = list(values)
+        for number, cell in enumerate(self.cells, 1):
+            r, tau, other = cell.resistance, cell.time_constant, f"{cell.kind[1]}{number}"
+            values |= {f"R{number}": r, other: tau / r if cell.kind == "RC" else tau * r}
+            parts.append(f"p(R{number},{other})")
+        return "-".join(parts), values
 
 
 @dataclass(frozen=True, eq=False)
-class _Solution:
-    log_taus: Reals
-    columns: Reals
-    values: Reals
-    """R, L, 1/C, then the resistance of an RC cell at each time constant, then of an RL cell."""
-    residual: Reals
-    left_out: tuple[int, ...]
-    """The places of the values that were held at zero."""
+class _Cells:
+    """The weights: R, L, 1/C, the resistance of an RC cell at each time constant, then of an RL."""
 
-    @cached_property
-    def cost(self) -> float:
-        return float(self.residual @ self.residual)
+    s: Complexes
+    """A column."""
+    mixing: Reals
 
-    @property
-    def used(self) -> Reals:
-        rc, rl = self.values[3:].reshape(2, -1)
-        return np.sort(self.log_taus[rc != rl])
+    def columns(self, log_taus: Reals) -> Reals:
+        s, x = self.s, self.s * np.exp(log_taus)
+        return self._rows(np.hstack([s**0, s, 1 / s, 1 / (1 + x), x / (1 + x)]))
+
+    def slopes(self, log_taus: Reals, weights: Reals) -> Reals:
+        rc, rl = weights[3:].reshape(2, -1)
+        x = self.s * np.exp(log_taus)
+        return self._rows((rl - rc) * x / (1 + x) ** 2)
+
+    def trials(self, log_taus: Reals) -> Reals:
+        """RC cells. With a resistor, a negative one is an RL cell."""
+        return self._rows(1 / (1 + self.s * np.exp(log_taus)))
+
+    def _rows(self, responses: Complexes) -> Reals:
+        return np.vstack([self.mixing @ responses.real, self.mixing @ responses.imag])
 
 
 class PassiveFit:
     """The least-squares problem of one spectrum. Its size does not grow with the points."""
 
     def __init__(self, spectrum: Spectrum) -> None:
-        self._points = len(spectrum)
-        omega, self._mixing, target, self._unreachable = _compressed(spectrum)
-        self._s, self._target = 1j * omega[:, None], np.concatenate([target.real, target.imag])
-        low, high = spectrum.band
-        self._bounds = -math.log(high * _REACH), math.log(_REACH / low)
-        decades = (self._bounds[1] - self._bounds[0]) / math.log(10)
-        self._grid = np.linspace(*self._bounds, round(decades * _GRID_PER_DECADE))
+        omega, mixing, target, unreachable = _compressed(spectrum)
+        cells, (low, high) = _Cells(np.multiply(1j, omega[:, None]), mixing), spectrum.band
+        bounds = -math.log(high * _REACH), math.log(_REACH / low)
+        decades = (bounds[1] - bounds[0]) / math.log(10)
+        grid = np.linspace(*bounds, round(decades * _GRID_PER_DECADE))
+        self._projection = Projection(cells, np.r_[target.real, target.imag], bounds, unreachable)
+        self._search = TermSearch(self._projection, grid, cells.trials(grid))
+        self._root_of_points = math.sqrt(len(spectrum))
 
     def densest(self) -> CellNetwork:
         """The best network with any number of cells."""
-        return self._network(self._dense)
+        return _network(self._search.densest)
 
     def on_grid(self) -> CellNetwork:
         """The same, more quickly and to about 0.3%."""
-        return self._network(self._solve(self._grid))
+        return _network(self._search.on_grid)
 
     def networks(self) -> Iterator[CellNetwork]:
-        """The best network found with at most 0, 1, 2... cells, while one more helps."""
-        best = self._solve(np.empty(0))
-        yield self._network(best)
-        merged = self._merged_from_dense()
-        for n in range(1, MOST_CELLS + 1):
-            starts = [np.append(best.used, new) for new in self._insertions(best)]
-            starts += [merged[n]] if n in merged else []
-            found = min((self._refined(x) for x in starts), key=lambda s: s.cost, default=best)
-            if self._rms(found) > self._rms(best) * (1 - _SETTLED) - _NEGLIGIBLE:
-                return
-            best = found
-            yield self._network(best)
+        """The best network with at most 0, 1, 2... cells, while one more helps."""
+        return map(_network, self._search.growing(MOST_CELLS, NEGLIGIBLE * self._root_of_points))
 
     def pruned(self, network: CellNetwork, largest_rms: float) -> CellNetwork:
         """Without a series C or L that follows only noise: one blocks DC, and one never settles."""
-        best = self._solve(np.log([cell.time_constant for cell in network.cells]))
-        allowed = min(_IDLE * self._rms(best) + _NEGLIGIBLE, largest_rms)
-        for column in (2, 1):
-            if best.values[column]:
-                trial = self._refined(best.log_taus, (*best.left_out, column))
+        best = self._projection.solve(np.log([cell.time_constant for cell in network.cells]))
+        allowed = min(_IDLE * self._rms(best) + NEGLIGIBLE, largest_rms)
+        for place in (_ELASTANCE, _INDUCTANCE):
+            if best.weights[place]:
+                trial = self._projection.refined(best.parameters, (*best.left_out, place))
                 best = trial if self._rms(trial) <= allowed else best
-        return self._network(best)
+        return _network(best)
 
-    @cached_property
-    def _dense(self) -> _Solution:
-        found, step = self._solve(self._grid), self._grid[1] - self._grid[0]
-        for _ in range(_GRID_REFINEMENTS):
-            step /= 2
-            finer = (found.used[:, None] + [-step, 0, step]).clip(*self._bounds)
-            found = self._solve(np.unique(finer.round(9)))
-        return found
+    def _rms(self, solution: Solution) -> float:
+        return self._projection.distance(solution) / self._root_of_points
 
-    def _merged_from_dense(self) -> dict[int, Reals]:
-        """Starts for each n, from joining the neighbouring cells that lose least by it."""
-        x = self._dense.used
-        sizes = np.linalg.norm(self._slopes(self._solve(x)), axis=0) + _NEGLIGIBLE
-        starts = {len(x): x}
-        while len(x) > 1:
-            total = sizes[:-1] + sizes[1:]
-            i = int(np.argmin(sizes[:-1] * sizes[1:] / total * np.diff(x).clip(max=2) ** 2))
-            centre = np.average(x[i : i + 2], weights=sizes[i : i + 2])
-            x = np.concatenate([x[:i], [centre], x[i + 2 :]])
-            starts[len(x)] = x
-            sizes = np.concatenate([sizes[:i], [total[i]], sizes[i + 2 :]])
-        return starts
 
-    def _insertions(self, best: _Solution) -> Reals:
-        """The time constants at which one more cell would lower the residual most."""
-        x = self._s * np.exp(self._grid)
-        cells = self._weighted(1 / (1 + x))
-        held = np.hstack([best.columns[:, best.values > 0], self._slopes(best)])
-        new = cells - held @ np.linalg.lstsq(held, cells, rcond=None)[0] if held.size else cells
-        gain = np.abs(best.residual @ new) / (np.linalg.norm(new, axis=0) + 1e-300)
-        padded = np.pad(gain, 1)
-        peaks = np.flatnonzero((gain >= padded[:-2]) & (gain > padded[2:]))
-        return self._grid[peaks[np.argsort(-gain[peaks])][:_INSERTIONS]]
-
-    def _refined(self, log_taus: Reals, left_out: tuple[int, ...] = ()) -> _Solution:
-        """Levenberg-Marquardt steps in the logarithms of the time constants."""
-        best, damping = self._solve(log_taus, left_out), 1e-2
-        for _ in range(_ITERATIONS if len(log_taus) else 0):
-            basis = np.linalg.qr(best.columns[:, best.values > 0])[0]
-            slopes = self._slopes(best)
-            jacobian = slopes - basis @ (basis.T @ slopes)
-            normal, gradient = jacobian.T @ jacobian, jacobian.T @ best.residual
-            while True:
-                ridge = (damping * best.cost + 1e-14 * normal.max() + 1e-300) * np.eye(len(normal))
-                step = np.linalg.solve(normal + ridge, -gradient)
-                trial = self._solve((best.log_taus + step).clip(*self._bounds), left_out)
-                if trial.cost < best.cost:
-                    break
-                damping *= 8
-                if damping > 1e3:
-                    return best
-            settled = best.cost - trial.cost < _SETTLED * (best.cost + self._unreachable)
-            best, damping = trial, damping / 5
-            if settled:
-                break
-        return best
-
-    def _solve(self, log_taus: Reals, left_out: tuple[int, ...] = ()) -> _Solution:
-        s, x = self._s, self._s * np.exp(log_taus)
-        columns = self._weighted(np.hstack([s**0, s, 1 / s, 1 / (1 + x), x / (1 + x)]))
-        sizes = np.linalg.norm(columns, axis=0)
-        sizes[list(left_out)] = math.inf
-        shares = nnls(columns / sizes, self._target, maxiter=100 * len(sizes))[0]
-        values = np.where(shares > _NEGLIGIBLE, shares / sizes, 0)
-        return _Solution(log_taus, columns, values, columns @ values - self._target, left_out)
-
-    def _slopes(self, solution: _Solution) -> Reals:
-        """The residual's derivative by the logarithm of each time constant."""
-        rc, rl = solution.values[3:].reshape(2, -1)
-        x = self._s * np.exp(solution.log_taus)
-        return self._weighted((rl - rc) * x / (1 + x) ** 2)
-
-    def _weighted(self, responses: Complexes) -> Reals:
-        return np.vstack([self._mixing @ responses.real, self._mixing @ responses.imag])
-
-    def _rms(self, solution: _Solution) -> float:
-        return math.sqrt((solution.cost + self._unreachable) / self._points)
-
-    def _network(self, solution: _Solution) -> CellNetwork:
-        resistance, inductance, elastance = map(float, solution.values[:3])
-        cells = []
-        for log_tau, rc, rl in zip(
-            solution.log_taus, *solution.values[3:].reshape(2, -1).tolist(), strict=True
-        ):
-            resistance += min(rc, rl)  # equal RC and RL cells add up to a resistor
-            if rc != rl:
-                cells.append(FosterCell("RC" if rc > rl else "RL", abs(rc - rl), math.exp(log_tau)))
-        cells.sort(key=lambda cell: cell.time_constant)
-        return CellNetwork(resistance, inductance, elastance, tuple(cells))
+def _network(solution: Solution) -> CellNetwork:
+    resistance, inductance, elastance = solution.weights[:3].tolist()
+    cells, pairs = [], solution.weights[3:].reshape(2, -1).tolist()
+    for log_tau, rc, rl in zip(solution.parameters, *pairs, strict=True):
+        resistance += min(rc, rl)  # equal RC and RL cells add up to a resistor
+        if rc != rl:
+            cells.append(FosterCell("RC" if rc > rl else "RL", abs(rc - rl), math.exp(log_tau)))
+    cells.sort(key=lambda cell: cell.time_constant)
+    return CellNetwork(resistance, inductance, elastance, tuple(cells))
 
 
 def _compressed(spectrum: Spectrum) -> tuple[Reals, Reals, Complexes, float]:

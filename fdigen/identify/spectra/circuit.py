@@ -14,6 +14,7 @@ from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
 from fdigen.identify.spectra.spectrum import Spectrum
 from fdigen.identify.uncertainty import Estimate, covariance
+from fdigen.numerics.least_squares import descend_together
 from fdigen.system.readers.outline import Node, Outline, Slot, Wiring, slots
 
 MOST_VALUES = 40
@@ -22,11 +23,8 @@ _SEARCH_POINTS = 60
 _DRAWN, _DESCENDING = 1500, 32
 _ROUNDS = 8
 _ROUNDS_WITHOUT_GAIN = 2
-_ITERATIONS = 40
-_LONGEST_STEP = 2.0  # in the logarithm of a value; a longer one tends to switch an element off
 _REACH = 1e6  # an element this far from the data's sizes is a wire or a gap
 _SMALLEST_EXPONENT = 0.01
-_DIFFERENCE = 1e-6
 
 
 class CircuitFit:
@@ -62,23 +60,23 @@ class CircuitFit:
         errors[self._free] = spread * np.where(self._is_exponent, 1, np.exp(x))
         at_bound = np.zeros(len(values), dtype=bool)
         at_bound[self._free] = np.minimum(x - self._low, self._high - x) < 1e-4
-        found = zip(
+        rows = zip(
             self._outline.parameters, values, errors.tolist(), at_bound.tolist(), strict=True
         )
         return [
-            Estimate(p.name, v, e, p.unit.text, at_bound=b, held=p.fixed) for p, v, e, b in found
+            Estimate(p.name, v, e, p.unit.text, at_bound=b, held=p.fixed) for p, v, e, b in rows
         ]
 
     def _searched(self) -> Reals:
         best, cost = self._descended(self._draw(_DRAWN))
         idle = 0
         for _ in range(_ROUNDS):
-            found, found_cost = self._descended(
+            tried, tried_cost = self._descended(
                 np.vstack([self._varied(best), self._draw(_DRAWN // 4)])
             )
-            idle = 0 if found_cost < 0.999 * cost - 1e-14 else idle + 1
-            if found_cost < cost:
-                best, cost = found, found_cost
+            idle = 0 if tried_cost < 0.999 * cost - 1e-14 else idle + 1
+            if tried_cost < cost:
+                best, cost = tried, tried_cost
             if idle == _ROUNDS_WITHOUT_GAIN:
                 break
         return best
@@ -104,33 +102,13 @@ class CircuitFit:
         return next(result.x for result in results if result.cost <= 1.001 * least + 1e-18)
 
     def _descended(self, candidates: Reals) -> tuple[Reals, float]:
-        """Levenberg-Marquardt on many starts at once, and the best end with its cost."""
+        """The best end of descents from some of the candidates, with its cost."""
         costs = np.sum(self._log_residual(candidates) ** 2, axis=1)
         # The nearest starts tend to share a valley, so half are taken at random from the next.
         ranked = np.argsort(costs)[: len(costs) // 3]
         others = self._random.permutation(ranked[_DESCENDING // 2 :])
         x = candidates[np.append(ranked[: _DESCENDING // 2], others[: _DESCENDING // 2])]
-        residual, damping = self._log_residual(x), np.ones(len(x))
-        identity = np.eye(x.shape[1])
-        for _ in range(_ITERATIONS):
-            moved = self._log_residual(
-                (x[:, None] + _DIFFERENCE * identity).reshape(-1, x.shape[1])
-            )
-            slopes = (moved.reshape(*x.shape, -1) - residual[:, None]) / _DIFFERENCE
-            gradient = (slopes @ residual[..., None])[..., 0]
-            held = ((x <= self._low) & (gradient > 0)) | ((x >= self._high) & (gradient < 0))
-            slopes[held], gradient[held] = 0, 0
-            costs = np.sum(residual**2, axis=1)
-            normal = slopes @ slopes.transpose(0, 2, 1)
-            ridge = damping * costs + 1e-13 * normal.max(axis=(1, 2)) + 1e-300
-            step = np.linalg.solve(normal + ridge[:, None, None] * identity, -gradient[..., None])
-            trial = (x + step[..., 0].clip(-_LONGEST_STEP, _LONGEST_STEP)).clip(
-                self._low, self._high
-            )
-            tried = self._log_residual(trial)
-            better = np.sum(tried**2, axis=1) < costs
-            x[better], residual[better] = trial[better], tried[better]
-            damping = np.where(better, damping / 3, damping * 4)
+        x = descend_together(self._log_residual, x, self._low, self._high)
         # The last word goes to the error that is reported.
         costs = np.sum(self._residual(x, self._few) ** 2, axis=1)
         return x[np.argmin(costs)], float(costs.min())
@@ -172,7 +150,7 @@ class CircuitFit:
         """Like parts can swap their values. By custom, the first is the arc at high frequency."""
         x, omega = x.copy(), np.geomspace(self._few.omega[0] / 1e3, self._few.omega[-1] * 1e3, 200)
 
-        def top_of_arc(node: Node) -> int:
+        def peak_of_arc(node: Node) -> int:
             values = dict(zip(self._outline.parameters, self._values(x[None]), strict=True))
             alone = Outline("", node)
             return int(np.argmin(alone.at([values[p] for p in alone.parameters], 1j * omega).imag))
@@ -181,7 +159,7 @@ class CircuitFit:
             parts = group.parts if isinstance(group, Wiring) else ()
             for form in dict.fromkeys(map(_form, parts)):
                 alike = [part for part in parts if _form(part) == form]
-                ordered = sorted(alike, key=top_of_arc, reverse=True)
+                ordered = sorted(alike, key=peak_of_arc, reverse=True)
                 old, new = ([c for p in ps for c in self._columns_of(p)] for ps in (alike, ordered))
                 if np.array_equal(self._signs[old], self._signs[new]):
                     x[old] = x[new]

@@ -38,7 +38,7 @@ class Consistency:
     outliers: np.ndarray
     """Places in the spectrum, the worst first."""
     misses: np.ndarray
-    """How far each outlier is from the network through the other points, as a share of |Z|."""
+    """How far each outlier is from the network through the other points, as a fraction of |Z|."""
     floor_without_outliers: float
     scatter: Scatter
     resonance: float | None = None

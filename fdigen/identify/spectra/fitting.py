@@ -7,9 +7,8 @@ from itertools import islice
 
 from fdigen.base import progress
 from fdigen.base.errors import InputError
-from fdigen.identify.spectra.cell_fit import MOST_CELLS, PassiveFit
+from fdigen.identify.spectra.cell_fit import MOST_CELLS, CellNetwork, PassiveFit
 from fdigen.identify.spectra.consistency import Consistency, consistency
-from fdigen.identify.spectra.network import CellNetwork
 from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
 from fdigen.identify.uncertainty import Estimate
 from fdigen.system.readers import read_outline
@@ -38,8 +37,8 @@ def fit_cells(spectrum: Spectrum, n: int | None) -> SpectrumFit:
         raise InputError(f"`n` is limited to {MOST_CELLS} cells for a spectrum, not {n}")
     with progress.task("fitting cells"):
         problem = PassiveFit(spectrum)
-        found = consistency(spectrum, problem)
-        enough = max(NEAR_FLOOR * found.floor, _CLOSE_ENOUGH)
+        data = consistency(spectrum, problem)
+        enough = max(NEAR_FLOOR * data.floor, _CLOSE_ENOUGH)
         networks, errors, search = [], [], problem.networks()
         for network in search:
             networks.append(network)
@@ -60,7 +59,7 @@ def fit_cells(spectrum: Spectrum, n: int | None) -> SpectrumFit:
         )
     rounded = _rounded(list(values.values()))
     model = SpectrumModel(text, rounded, spectrum, len(network.cells), is_n_given=n is not None)
-    return SpectrumFit(model, found, errors, network)
+    return SpectrumFit(model, data, errors, network)
 
 
 def fit_circuit(spectrum: Spectrum, text: str, values: Values | None) -> SpectrumFit:
@@ -76,9 +75,9 @@ def fit_circuit(spectrum: Spectrum, text: str, values: Values | None) -> Spectru
         start = list(outline.ordered(values))
     with progress.task("fitting the circuit"):
         estimates = CircuitFit(outline, spectrum, start).estimates()
-        found = consistency(spectrum, PassiveFit(spectrum))
+        data = consistency(spectrum, PassiveFit(spectrum))
     spelt, fitted = outline.spelling(_rounded([estimate.value for estimate in estimates]))
-    return SpectrumFit(SpectrumModel(spelt, fitted, spectrum, None), found, (), estimates=estimates)
+    return SpectrumFit(SpectrumModel(spelt, fitted, spectrum, None), data, (), estimates=estimates)
 
 
 def _rounded(values: Sequence[float]) -> list[float]:

@@ -71,8 +71,9 @@ class Spectrum:
                 f"`band` holds none of the points, which run from {ends}; "
                 "a bare number in `band` is in rad/s"
             )
-        beyond = max(low / band[0], band[1] / high) > _NEAR_THE_DATA
-        return (f"The data run from {ends}; the rest of `band` is extrapolated.",) * beyond
+        if max(low / band[0], band[1] / high) > _NEAR_THE_DATA:
+            return (f"The data run from {ends}; the rest of `band` is extrapolated.",)
+        return ()
 
     def thinned(self, most: int) -> Spectrum:
         """At most so many points, spread evenly over the logarithm of frequency."""

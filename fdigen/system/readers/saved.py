@@ -85,11 +85,11 @@ def _fields(path: str | Path) -> dict[str, Any]:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    members: dict[str, Any] = {}
     for key, value in pairs:
-        if found.setdefault(key, value) is not value and found[key] != value:
+        if members.setdefault(key, value) is not value and members[key] != value:
             raise InputError(f"{key!r} is given twice; keep one")
-    return found
+    return members
 
 
 def _plain(key: str) -> str:

@@ -35,19 +35,19 @@ class Scanner:
         """The next text, if it matches."""
         blanks = _BLANKS.match(self.text, self._next)
         self.column = blanks.end() if blanks else self._next
-        found = re.compile(pattern).match(self.text, self.column)
-        if not found:
+        match = re.compile(pattern).match(self.text, self.column)
+        if not match:
             return None
-        self._next = found.end()
-        return found[0]
+        self._next = match.end()
+        return match[0]
 
     def need(self, pattern: str, what: str) -> str:
-        found = self.take(pattern)
-        if found is None:
+        match = self.take(pattern)
+        if match is None:
             rest = self.text[self.column :]
             met = repr(rest[0]) if rest else "the end"
             raise self.error(f"expected {what} in this {self.package} circuit, but found {met}")
-        return found
+        return match
 
     def error(self, message: str) -> InputError:
         return error_at(self.text, self.column, message)
