@@ -21,7 +21,7 @@ _WIDEST_DECADES = 6.0  # the search for the best widening starts from half of th
 
 
 @dataclass(frozen=True)
-class Comparison:
+class MethodComparison:
     system: System
     spec: Spec
     poles: int
@@ -32,7 +32,7 @@ class Comparison:
     """Why each of the other methods has no model."""
 
 
-def compare_methods(system: System, spec: Spec) -> Comparison:
+def compare_methods(system: System, spec: Spec) -> MethodComparison:
     """Each method's largest model with at most `spec.n` poles, exact ones included."""
     check_system(system, spec)
     poles = spec.n or DEFAULT_N
@@ -64,7 +64,7 @@ def compare_methods(system: System, spec: Spec) -> Comparison:
         name: np.abs(log_error(d.response(omega), exact)).max() for name, d in designs.items()
     }
     ranked = {name: designs[name] for name in sorted(errors, key=lambda name: errors[name])}
-    return Comparison(system, spec, poles, ranked, refusals)
+    return MethodComparison(system, spec, poles, ranked, refusals)
 
 
 def _within(system: System, spec: Spec, poles: int) -> Design:

@@ -20,6 +20,7 @@ from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
 from fdigen.options.target import TargetOptions
 from fdigen.report import REPORT_PATHS, load_result, report_files
+from fdigen.report.sections.loop import loop_section
 from fdigen.report.sections.run import earlier_section
 from fdigen.system.parser import parse
 
@@ -112,7 +113,7 @@ def run_on_target(folder: Path, options: Given) -> Result:
         signals = session.verify()
         sections = [replace(signals, warnings=[*earlier, *signals.warnings])]
         if loop:
-            closed = verify_loop(loop, session, session.platform.name, failed_on_host)
+            closed = loop_section(verify_loop(loop, session, failed_on_host), session.platform.name)
             sections.append(replace(closed, key="hil_loop", title="Closed loop on the target"))
 
     # A board can take long, and a build in the meantime must not get this report.

@@ -9,7 +9,8 @@ import pytest
 import fdigen
 from fdigen.analog.parts.montecarlo import monte_carlo
 from fdigen.base.errors import InputError
-from fdigen.checks.spice import boards, gnucap
+from fdigen.checks.spice import gnucap
+from fdigen.checks.spice.verify import sample_check
 from fdigen.jobs.backends import netlist
 from fdigen.jobs.request import read_request
 
@@ -137,7 +138,7 @@ def test_a_sample_of_the_trials_is_checked(tmp_path):
     made = plan.netlist
     run = monte_carlo(made.circuit, made.design, replace(made.options, trials=10))
     nominal, _ = gnucap.sweep(made, plan.files["spice/part.lib"].encode())
-    assert boards.sample_check(made, run, [nominal] * len(run.sample)).failed
+    assert sample_check(made, run, [nominal] * len(run.sample)).failed
 
 
 def test_a_missing_simulator_leaves_the_netlist_unverified(tmp_path, monkeypatch):

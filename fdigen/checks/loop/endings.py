@@ -26,13 +26,18 @@ class Fault:
     kind: Literal["is unstable", "runs away", "hunts", "sticks"]
     text: str
 
+    @property
+    def diverges(self) -> bool:
+        """Whether the output has no final value."""
+        return self.kind != "sticks"
 
-def has_settled(run: LoopRun, share: float = 1.0) -> bool:
-    """Whether the output had settled after that share of the run."""
+
+def has_settled(run: LoopRun, fraction: float = 1.0) -> bool:
+    """Whether the output had settled after that fraction of the run."""
     final = run.rest.output
     band = SETTLED_WITHIN * (abs(final) or np.abs(run.output).max()) + 2 * _wander(run)
     settled = settling_time(run.time, run.output, final, band)
-    return math.isfinite(final) and settled <= share * run.time[-1]
+    return math.isfinite(final) and settled <= fraction * run.time[-1]
 
 
 def final_output(run: LoopRun) -> float:

@@ -31,7 +31,7 @@ _PAST_SETTLING = 1.25  # room for the sampled loop to settle later than the exac
 
 
 @dataclass(frozen=True)
-class Experiment:
+class LoopExperiment:
     """A step from rest."""
 
     step: Step
@@ -64,7 +64,7 @@ class LoopPlan:
     interface: Interface
     conditions: LoopConditions
     exact: Loop
-    setpoint: Experiment
+    setpoint: LoopExperiment
     most_load_samples: int
     usual_samples: int
     rivals: Mapping[str, SampledLoop]
@@ -80,12 +80,12 @@ class LoopPlan:
         return IdealLoop(self.exact, self.sampled.plant)
 
     @cached_property
-    def load(self) -> Experiment:
+    def load(self) -> LoopExperiment:
         exact, dt = self.exact.output("load"), self.interface.dt
         samples = min(_samples_to_settle(exact, self.exact.plant, dt), self.most_load_samples)
         as_large = abs(self.setpoint.size / exact.figures.peak)
         size = load_size(self.interface, self.exact.drive("load"), as_large)
-        return Experiment("load", size, exact, self.sampled, samples, samples)
+        return LoopExperiment("load", size, exact, self.sampled, samples, samples)
 
     def drive_per_setpoint(self, omega: Reals) -> Complexes:
         """In the exact loop."""
@@ -115,7 +115,7 @@ def plan_loop(
         most = math.ceil(needed)
     samples = min(_samples_to_settle(response, plant, dt), most)
     size = setpoint_size(options.setpoint, interface, conditions)
-    step = Experiment("setpoint", size, response, sampled, samples, most)
+    step = LoopExperiment("setpoint", size, response, sampled, samples, most)
     if options.duration is not None:
         samples = usual = _stated_samples(options.duration, plant, dt)
         step = replace(step, samples=samples, most_samples=samples)
@@ -187,7 +187,7 @@ def _samples_to_settle(response: Response, plant: Plant, dt: float) -> int:
 def _stated_samples(duration: float, plant: Plant, dt: float) -> int:
     least = plant.delay + _FEWEST_STATED * dt
     if not least * (1 - 1e-9) <= duration <= MOST_SAMPLES * dt * (1 + 1e-9):
-        start = f"{_FEWEST_STATED}{' samples past the dead time' * bool(plant.delay)}"
+        start = f"{_FEWEST_STATED} samples past the dead time" if plant.delay else _FEWEST_STATED
         raise InputError(
             f"`duration` must be from {start} to {MOST_SAMPLES:,} samples, which is {least:g} to "
             f"{MOST_SAMPLES * dt:g} s here; for a longer run use a longer `dt`"

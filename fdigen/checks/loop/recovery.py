@@ -11,22 +11,34 @@ import numpy as np
 
 from fdigen.base import progress
 from fdigen.base.arrays import Reals
+from fdigen.base.results import Check
 from fdigen.checks.loop.plan import LoopPlan
 from fdigen.checks.loop.runs import RunningController, rate_limited_step
 from fdigen.checks.loop.sizes import drive_range, largest_error
 
-# In radians of the crossover. A controller's filters are faster than that, and its memory slower.
+# In radians of the crossover. A controller's filters are faster than that, and its integral action
+# slower.
 _SATURATED, _WATCHED, _ALLOWED = 20, 15, 5
 _OVERDRIVE = 3  # the error asks for so many times the drive that there is
 _RETURN = 0.1  # of that error, the other way: a wound-up integral takes ten times as long to unwind
 _LONGEST = 4  # times the usual run
+_SETTLING = 4  # time constants that a lag takes to settle
 
 
 @dataclass(frozen=True)
 class Recovery:
     seconds: float
     """The longest that the drive stayed at a limit while the error pulled it away."""
-    allowed: float
+    allowed: float | None
+    """None without anti-windup."""
+
+    @property
+    def check(self) -> Check:
+        advice = (
+            "The drive stays at its limit after the error has turned: the controller winds up. "
+            "Write its slow part as an integral, or widen the limits."
+        )
+        return Check("time to leave a limit", self.seconds, self.allowed, "s", advice)
 
 
 def recover(plan: LoopPlan, controller: RunningController) -> Recovery | str:
@@ -39,16 +51,15 @@ def recover(plan: LoopPlan, controller: RunningController) -> Recovery | str:
         delays = [_samples_to_leave(plan, controller, side, radian) for side in (1, -1)]
     if not (tried := [samples for samples in delays if samples is not None]):
         return "no error within the input's range holds the drive at a limit"
-    return Recovery(max(tried) * dt, _ALLOWED * radian * dt)
+    return Recovery(max(tried) * dt, _ALLOWED * radian * dt if plan.anti_windup else None)
 
 
 def _time_scale(plan: LoopPlan) -> float:
     """A loop with no crossover has that of its step response."""
     if crossovers := plan.exact.margins.crossovers:
         return 1 / crossovers[0]
-    return (
-        min(plan.setpoint.exact.figures.settling_time, plan.usual_samples * plan.interface.dt) / 4
-    )
+    settled = min(plan.setpoint.exact.figures.settling_time, plan.usual_samples * plan.interface.dt)
+    return settled / _SETTLING
 
 
 def _samples_to_leave(

@@ -10,7 +10,7 @@ import numpy as np
 
 from fdigen.base import progress
 from fdigen.base.arrays import Reals
-from fdigen.checks.loop.plan import Experiment
+from fdigen.checks.loop.plan import LoopExperiment
 from fdigen.checks.loop.sizes import drive_range
 from fdigen.digital.interface import Interface
 from fdigen.system.analysis import LOW, value_at_end
@@ -50,7 +50,7 @@ class SteadyState:
 @dataclass(frozen=True, eq=False)
 class LoopRun:
     interface: Interface
-    experiment: Experiment
+    experiment: LoopExperiment
     drive: Reals
     output: Reals
     """The plant's own, one period after each drive, over the size of the step."""
@@ -84,7 +84,7 @@ def rate_limited_step(interface: Interface) -> float:
     return _AT_THE_RATE_LIMIT * (interface.rate_limit or math.inf) * interface.dt
 
 
-def steady_state(interface: Interface, experiment: Experiment) -> SteadyState:
+def steady_state(interface: Interface, experiment: LoopExperiment) -> SteadyState:
     plant, model = value_at_end(experiment.plant.system, LOW), interface.model
     setpoint, load = experiment.setpoint, experiment.load
     if not plant:
@@ -104,7 +104,7 @@ def steady_state(interface: Interface, experiment: Experiment) -> SteadyState:
 
 def run(
     interface: Interface,
-    experiment: Experiment,
+    experiment: LoopExperiment,
     controller: RunningController,
     is_over: Callable[[LoopRun], bool],
 ) -> LoopRun:
@@ -135,7 +135,7 @@ def run(
             task.total = samples = min(2 * samples, experiment.most_samples)
 
 
-def _sensor(experiment: Experiment) -> Callable[[float], float]:
+def _sensor(experiment: LoopExperiment) -> Callable[[float], float]:
     """From the plant's output to its next reading. Every run gets the same noise."""
     sensor = experiment.sensor
     if not (sensor.noise or sensor.step):

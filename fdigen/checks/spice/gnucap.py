@@ -25,7 +25,7 @@ from fdigen.targets.spice.decks import RIGS
 from fdigen.targets.spice.ngspice import Waveform
 
 _AGREEMENT = 1e-5  # gnucap does not pivot, which costs it about a digit more than ngspice
-# Past these it loses more: the band's top over its bottom, and digits as in `digits_lost`.
+# Past these it loses more: the ratio of the band's edges, and digits as in `digits_lost`.
 _WIDEST, _MOST_DIGITS = 1e9, 9
 _POINTS = 100
 _TIMEOUT = 30.0

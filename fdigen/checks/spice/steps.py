@@ -17,7 +17,7 @@ from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import log_error
 from fdigen.base.arrays import Reals
 from fdigen.base.resources import render
-from fdigen.base.results import Check, Curve, Plot
+from fdigen.base.results import Check
 from fdigen.checks.spice.sweep import mismatch_advice
 from fdigen.numerics.laplace import Transform, invert
 from fdigen.system.expression import System
@@ -28,6 +28,7 @@ AGREEMENT = 1e-3
 """Relative. Gear's method with the time steps below is about ten times better."""
 
 _SPAN = 40.0  # of one run: its last compared time over its first
+_LEAST_SPAN = 1.5  # a run that ringing cuts shorter than this is left out
 _STEPS_BEFORE = 80  # time steps before the first compared time
 _RISE_STEPS = 8  # the step is a short ramp, since the simulator cannot follow a jump
 _MOST_STEPS = 100_000  # in one run; about a second
@@ -47,13 +48,27 @@ class Window:
         return self.start * _RISE_STEPS / _STEPS_BEFORE
 
 
+@dataclass(frozen=True, eq=False)
+class StepResponses:
+    """At the compared times of all the windows."""
+
+    time: Reals
+    exact: Reals
+    expected: Reals
+    """Of the model or of the parts, as `Netlist.reference_name` says."""
+    simulated: Reals
+    scale: Reals
+    """What an error is relative to."""
+    checks: list[Check]
+
+
 def windows(netlist: Netlist) -> list[Window]:
     low, high = netlist.design.spec.band
     if netlist.circuit.role == "transfer":
         high = max(high / 3, math.sqrt(low * high))  # the spike of a roll-off has to pass first
     count = math.ceil(math.log(high / low) / math.log(_SPAN))
     edges = np.geomspace(1 / high, 1 / low, count + 1).tolist()
-    found = []
+    chosen = []
     for start, stop in pairwise(edges):
         step = start / _STEPS_BEFORE
         for pole in netlist.design.poles[netlist.design.poles.imag > 0].tolist():
@@ -62,9 +77,9 @@ def windows(netlist: Netlist) -> list[Window]:
                 radians = abs(pole) / max(1 / stop, -pole.real)
                 step = min(step, math.sqrt(AGREEMENT / 10 / radians) / abs(pole))
         stop = min(stop, step * _MOST_STEPS)
-        if stop > 1.5 * start or stop == edges[-1]:
-            found.append(Window(start, stop, step))
-    return found
+        if stop > _LEAST_SPAN * start or stop == edges[-1]:
+            chosen.append(Window(start, stop, step))
+    return chosen
 
 
 def deck(netlist: Netlist, library: str, window: Window) -> str:
@@ -84,9 +99,9 @@ def deck(netlist: Netlist, library: str, window: Window) -> str:
 
 def judged(
     netlist: Netlist, runs: Sequence[tuple[Window, Waveform | None]]
-) -> tuple[list[Check], list[Plot]]:
+) -> StepResponses | None:
     if not runs:
-        return [], []
+        return None
     system, (low, high) = netlist.design.system, netlist.design.spec.band
     rows = []
     for window, waveform in runs:
@@ -108,12 +123,7 @@ def judged(
     if valid.any() and not system.is_rational:
         limit = _exact_limit(netlist) if system.monomial else None
         checks.append(Check("step against exact", error(exact, valid), limit, "relative", advice))
-    curves = [Curve("exact", t, exact), Curve(netlist.reference_name, t, expected)]
-    curves.append(Curve("ngspice", t, simulated))
-    log_y = bool(np.all(np.array([exact, expected]) > 1e-4 * scale))
-    unit = "A" if netlist.circuit.role == "admittance" else "V"
-    title = f"Response to a step of {RIGS[netlist.circuit.role].stimulus}"
-    return checks, [Plot(title, "time (s)", unit, curves, log_x=True, log_y=log_y)]
+    return StepResponses(t, exact, expected, simulated, scale, checks)
 
 
 def _sampled(window: Window, waveform: Waveform | None) -> tuple[Reals, Reals]:

@@ -1,6 +1,7 @@
 """The AC analysis: its deck, and the simulated response against the model and the system."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import Deviation
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.resources import render
-from fdigen.base.results import Check, Plot
-from fdigen.report.plots import charts
+from fdigen.base.results import Check
 from fdigen.targets.spice.decks import RIGS
 from fdigen.targets.spice.ngspice import Waveform
 
@@ -18,8 +18,18 @@ AGREEMENT = 1e-6
 """Relative. It is ten times what the parts for a DC solution may change."""
 
 _POINTS = 1000
+_COVERED = 0.9  # of the band's logarithmic width; a sweep may end a step short of the edge
 _SHARP = 1e3  # a value so far from both its neighbours is on a root, where ratios mean nothing
 _WIDE_RANGE = 1e8  # of the gain over the band; it leaves a double little more than AGREEMENT
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    omega: Reals
+    exact: Complexes
+    model: Complexes
+    simulated: Complexes
+    checks: list[Check]
 
 
 def deck(netlist: Netlist, library: str, points: int = _POINTS) -> str:
@@ -41,7 +51,7 @@ def in_band(netlist: Netlist, waveform: Waveform | None) -> tuple[Reals, Complex
     if waveform is not None and len(waveform[0]):
         omega = waveform[0] * math.tau
         kept = omega <= high * (1 + 1e-9)  # some versions take one step more
-        if math.log(omega[kept][-1] / low) > 0.9 * math.log(high / low):
+        if math.log(omega[kept][-1] / low) > _COVERED * math.log(high / low):
             return omega[kept], waveform[1][kept]
     return np.array([low, high]), np.full(2, complex(math.nan))
 
@@ -58,7 +68,7 @@ def disagreement(response: Complexes, expected: Complexes) -> float:
     return float((np.abs(response - expected)[~on_a_pole] / scale[~on_a_pole]).max())
 
 
-def judged(netlist: Netlist, waveform: Waveform | None) -> tuple[list[Check], list[Plot]]:
+def judged(netlist: Netlist, waveform: Waveform | None) -> Sweep:
     design, (omega, simulated) = netlist.design, in_band(netlist, waveform)
     exact, model = design.system.response(omega), design.response(omega)
     agreement = Check(
@@ -73,14 +83,10 @@ def judged(netlist: Netlist, waveform: Waveform | None) -> tuple[list[Check], li
     nearby = np.interp(omega, judged_at, np.abs(design.system.response(judged_at)))
     kept = (np.abs(exact) > nearby / 2) & (np.abs(exact) < nearby * 2)
     error = Deviation.between(simulated[kept], exact[kept])
-    allowed = netlist.binding_tolerance
-    curves = {"model": model, "ngspice": simulated}
-    limits = (allowed.db, allowed.degrees) if allowed else (None, None)
-    return (
-        [agreement, *error.checks("AC against exact", allowed, _tolerance_advice(netlist))],
-        charts.bode(omega, {"exact": exact} | curves)
-        + charts.errors(omega, curves, exact, *limits),
+    accuracy = error.checks(
+        "AC against exact", netlist.binding_tolerance, _tolerance_advice(netlist)
     )
+    return Sweep(omega, exact, model, simulated, [agreement, *accuracy])
 
 
 def mismatch_advice(netlist: Netlist) -> str:

@@ -10,10 +10,11 @@ from fdigen.approx.terms import GainTerm
 from fdigen.base.results import Files, Section
 from fdigen.checks.code.cmsis import verify_cmsis
 from fdigen.checks.code.section import describe_code, verify_code
-from fdigen.checks.loop import LoopPlan, describe_loop, verify_loop
+from fdigen.checks.loop import LoopPlan, verify_loop
 from fdigen.digital import realise as digital
 from fdigen.jobs.backends.loop import asked_loop
 from fdigen.jobs.request import Request
+from fdigen.report.sections.loop import describe_loop, loop_section
 from fdigen.targets.board.sources import agent_files
 from fdigen.targets.c import cmsis
 from fdigen.targets.c.blocks.kernels import other_kernels
@@ -68,14 +69,15 @@ def verify(request: Request, code: Code, folder: Path) -> list[Section]:
     sections = [verify_code(build, code.realisation, request.code, in_loop=bool(code.loop))]
     if measured := request.source.measured:
         from fdigen.checks.measured import code_against_points
+        from fdigen.report.sections.measured import with_code_points
 
         inverted = request.netlist.as_ == "admittance"
-        built = (build.unlimited, code.design, inverted)
-        sections[0] = code_against_points(sections[0], measured, *built)
+        compared = code_against_points(measured, build.unlimited, code.design, inverted)
+        sections[0] = with_code_points(sections[0], compared)
     if request.code.cmsis:
         sections.append(verify_cmsis(folder, interface))
     if code.loop:
-        sections.append(verify_loop(code.loop, Filter(build.as_written), _HOST))
+        sections.append(loop_section(verify_loop(code.loop, Filter(build.as_written)), _HOST))
     return sections
 
 

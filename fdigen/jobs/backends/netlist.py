@@ -1,11 +1,8 @@
 """The netlist back end, one function a stage."""
 
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from fdigen.analog import advice
 from fdigen.analog.netlist import Netlist
@@ -14,21 +11,21 @@ from fdigen.analog.opamps import Amplifier
 from fdigen.analog.parts.montecarlo import MonteCarlo, monte_carlo
 from fdigen.analog.parts.preferred import best_of, with_preferred_values
 from fdigen.analog.parts.stock import buying_notes
-from fdigen.analog.subcircuit import ROLES, RealisedCircuit, Subcircuit, compared
+from fdigen.analog.subcircuit import ROLES, RealisedCircuit, Subcircuit
 from fdigen.analog.synthesis import transfer
 from fdigen.analog.synthesis.impedance import two_pin
 from fdigen.approx.design import Design
 from fdigen.approx.network.design import network_designs
 from fdigen.approx.network.impedance import NetworkDesign
 from fdigen.approx.search import tightened
-from fdigen.approx.spec import Spec, log_error
+from fdigen.approx.spec import Spec
 from fdigen.base.errors import InputError
-from fdigen.base.results import Files, Section, Table
-from fdigen.checks.spice import boards
-from fdigen.checks.spice.checks import simulated
+from fdigen.base.results import Files, Section
+from fdigen.checks.spice.verify import verify_netlist
 from fdigen.jobs.request import Request
 from fdigen.options.commands import spelt
 from fdigen.options.netlist import MONTE_CARLO, OPAMP, PREFERRED, NetlistOptions
+from fdigen.report.sections.netlist import monte_carlo_section, netlist_section, with_simulation
 from fdigen.targets.spice import bom, pyspice_link
 from fdigen.targets.spice import decks as spice
 from fdigen.targets.spice.schematic import schematic
@@ -36,7 +33,6 @@ from fdigen.targets.spice.symbols import symbols
 
 FOLDER = "spice"
 
-_TABLE_COLUMNS = [bom.COLUMNS.index(c) for c in ("Reference", "Part", "Value", "Series", "Note")]
 _OPTIONS_BY_KIND = {
     "R": ("resistors", "resistor_tolerance"),
     "C": ("capacitors", "capacitor_tolerance"),
@@ -77,21 +73,21 @@ def emit(request: Request, netlist: Netlist) -> Files:
 
 def verify(request: Request, netlist: Netlist, folder: Path) -> list[Section]:
     """Simulates the library and the test bench as they stand in `folder`."""
-    folder /= FOLDER
-    first, *rest = simulated(netlist, folder, _section(request, netlist), _monte_carlo(netlist))
+    folder, spread = folder / FOLDER, _monte_carlo(netlist)
+    verified = verify_netlist(netlist, folder, spread)
+    section = with_simulation(_section(request, netlist), netlist, verified)
     if measured := request.source.measured:
-        # This module also loads the checks of the C, which other netlists do not need.
+        # These also load the fitter and the checks of the C, which other netlists do not need.
         from fdigen.checks.measured import netlist_against_points
+        from fdigen.report.sections.measured import with_points
 
-        first = netlist_against_points(first, measured, netlist, folder)
-    return [first, *rest]
+        section = with_points(section, netlist_against_points(measured, netlist, folder))
+    return [section, monte_carlo_section(netlist, spread, verified.boards)] if spread else [section]
 
 
 def describe(request: Request, netlist: Netlist) -> list[Section]:
-    sections = [_section(request, netlist)]
-    if run := _monte_carlo(netlist):
-        sections.append(boards.section(netlist, run, [], "no trial was checked in ngspice"))
-    return sections
+    section, spread = _section(request, netlist), _monte_carlo(netlist)
+    return [section, monte_carlo_section(netlist, spread, None)] if spread else [section]
 
 
 def pyspice_subcircuit(netlist: Netlist) -> Any:
@@ -170,29 +166,5 @@ def _schematic(request: Request, netlist: Netlist) -> str:
 
 
 def _section(request: Request, netlist: Netlist) -> Section:
-    circuit, model = netlist.circuit, netlist.design
-    counts = Counter(KINDS[part.kind] for part in circuit.parts())
-    amounts = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items())
-    error = log_error(*compared(circuit, model))
-    rows = [[row[i] for i in _TABLE_COLUMNS] for row in bom.rows(circuit, netlist.options)]
-    opamp = {"opamp": vars(circuit.opamp)} if isinstance(circuit, Amplifier) else {}
-    return Section(
-        "spice",
-        "Netlist",
-        f"{circuit.role}, {circuit.description}{f' ({amounts})' * bool(amounts)}",
-        facts={
-            "file": f"{FOLDER}/{netlist.library_name}",
-            "as": circuit.role,
-            "pins": list(ROLES[circuit.role].pins),
-            "kind": circuit.kind,
-            "n": model.n,
-            "order": model.order,
-            "part_counts": dict(counts),
-            "largest_log_error": float(np.abs(error).max()),
-            **opamp,
-        },
-        notes=netlist.notes,
-        warnings=netlist.warnings,
-        tables=[Table("Parts", [bom.COLUMNS[i] for i in _TABLE_COLUMNS], rows)] * bool(counts),
-        drawings={"Schematic": _schematic(request, netlist)},
-    )
+    path = f"{FOLDER}/{netlist.library_name}"
+    return netlist_section(netlist, path, _schematic(request, netlist))

@@ -53,7 +53,7 @@ def _png(drawn: Figure) -> bytes:
     return image.getvalue()
 
 
-def _draw(axes: Axes, laid_out: layout.Layout) -> None:
+def _draw(axes: Axes, laid_out: layout.PlotLayout) -> None:
     plot = laid_out.plot
     for trace in laid_out.traces:
         _draw_trace(axes, trace)

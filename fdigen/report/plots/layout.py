@@ -43,14 +43,14 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Layout:
+class PlotLayout:
     plot: Plot
     x: Axis
     y: Axis
     traces: list[Trace]
 
 
-def lay_out(plot: Plot) -> Layout:
+def lay_out(plot: Plot) -> PlotLayout:
     curves = plot.curves
     xs = [placed_on_axis(curve.x, plot.log_x) for curve in curves]
     heights = [plot.limits, *(c.y for c in curves), *(c.upper for c in curves)]
@@ -62,7 +62,7 @@ def lay_out(plot: Plot) -> Layout:
         aspect = EQUAL_FRAME[0] / EQUAL_FRAME[1]
         height = max(y.high - y.low, (x.high - x.low) / aspect)
         x, y = x.widened(height * aspect), y.widened(height)
-    return Layout(plot, x, y, list(_traces(curves)))
+    return PlotLayout(plot, x, y, list(_traces(curves)))
 
 
 def _traces(curves: Sequence[Curve]) -> Iterator[Trace]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fdigen.base.arrays import Reals
 from fdigen.base.results import Curve, Plot
 from fdigen.report.plots.axes import Axis, Tick, placed_on_axis
-from fdigen.report.plots.layout import Layout, Trace, lay_out
+from fdigen.report.plots.layout import PlotLayout, Trace, lay_out
 
 SIDE = 2000
 """The width and height of the square that paths are drawn in."""
@@ -55,7 +55,7 @@ def _from_the_top(axis: Axis, placed: float) -> float:
     return round(100 - _percent(axis, placed), 2)
 
 
-def _curve_path(layout: Layout, curve: Curve) -> str:
+def _curve_path(layout: PlotLayout, curve: Curve) -> str:
     def along(axis: Axis, values: ArrayLike) -> Reals:
         return axis.fraction(placed_on_axis(values, axis.log))
 

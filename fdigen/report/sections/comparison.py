@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdigen.approx.compare import Comparison
+from fdigen.approx.compare import MethodComparison
 from fdigen.approx.spec import log_error
 from fdigen.base.results import Curve, Plot, Section, Table
 from fdigen.report.plots import charts
@@ -11,7 +11,7 @@ _LEADERS = 3  # methods whose errors get plots of their own; the others would fl
 _ROUNDING = 1e-16  # stands for no error on a logarithmic axis
 
 
-def comparison_section(compared: Comparison) -> Section:
+def comparison_section(compared: MethodComparison) -> Section:
     methods = [
         {
             "method": name,
@@ -38,7 +38,7 @@ def comparison_section(compared: Comparison) -> Section:
     )
 
 
-def _plots(compared: Comparison) -> list[Plot]:
+def _plots(compared: MethodComparison) -> list[Plot]:
     omega = compared.spec.grid(600)
     exact = compared.system.response(omega)
     responses = {name: design.response(omega) for name, design in compared.designs.items()}

@@ -14,6 +14,7 @@ from fdigen.checks.loop import plan_loop, verify_loop
 from fdigen.control.conditions import LoopConditions
 from fdigen.digital.formats import FORMATS
 from fdigen.options.loop import LoopOptions
+from fdigen.report.sections.loop import loop_section
 from fdigen.system.delay import parse_plant
 from fdigen.targets.c.filter import compile_filter
 
@@ -29,7 +30,7 @@ def loop(make_c):
         asked = LoopOptions(plant=plant, setpoint=setpoint, duration=duration)
         known, anti_windup = LoopConditions(parse_plant(plant)), options.get("anti_windup", True)
         plan = plan_loop(fdigen.parse(controller), known, interface, asked, 100_000, anti_windup)
-        return verify_loop(plan, change(compile_filter(folder, interface)), "this machine")
+        return loop_section(verify_loop(plan, change(compile_filter(folder, interface))), "here")
 
     return run
 

@@ -1,31 +1,40 @@
 """Every check of a netlist, from one run of ngspice and one of gnucap."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from fdigen.analog.netlist import Netlist
 from fdigen.analog.parts.montecarlo import MonteCarlo
+from fdigen.approx.sampling import on_axis
 from fdigen.base import progress
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import FdigenError
-from fdigen.base.results import Check, Section
-from fdigen.checks.spice import boards, gnucap, steps, sweep
+from fdigen.base.results import Check
+from fdigen.checks.spice import gnucap, steps, sweep
 from fdigen.targets.spice import decks as spice
 from fdigen.targets.spice import ngspice
 
 _BOARD_POINTS = 60  # a board's sweep only has to show that its values reached the simulator
 
 
-def simulated(
-    netlist: Netlist, folder: Path, section: Section, spread: MonteCarlo | None
-) -> list[Section]:
-    """`section` with the checks of the files in `folder`, and a section for any Monte Carlo.
+@dataclass(frozen=True)
+class VerifiedNetlist:
+    engine: str
+    versions: Mapping[str, str]
+    sweep: sweep.Sweep
+    steps: steps.StepResponses | None
+    gnucap: gnucap.Opinion
+    checks: list[Check]
+    boards: Check | None
+    """Of a sample of the Monte Carlo's boards, if there is one."""
 
-    Raises MissingToolError if ngspice is missing or fails.
-    """
+
+def verify_netlist(netlist: Netlist, folder: Path, spread: MonteCarlo | None) -> VerifiedNetlist:
+    """Simulates the files in `folder`. Raises MissingToolError if ngspice is missing or fails."""
     library, bench = netlist.library_name, netlist.bench_name
     files = {name: _read(folder / name) for name in (library, bench)}
     windows = {f"step-{i}.sp": window for i, window in enumerate(steps.windows(netlist))}
@@ -42,25 +51,21 @@ def simulated(
 
     in_frequency = sweep.judged(netlist, run.waveforms.get("ac.sp"))
     in_time = steps.judged(netlist, [(w, run.waveforms.get(name)) for name, w in windows.items()])
-    said = list(run.complaints) or [f"{bench} did not run"] * (bench not in run.waveforms)
-    log = Check("simulator warnings", len(said), 0, "", f"ngspice: {'; '.join(said[:3])}")
+    said = list(run.complaints)
+    if not said and bench not in run.waveforms:
+        said = [f"{bench} did not run"]
     second = gnucap.second_opinion(netlist, files[library])
-    where = "ngspice through PySpice" if run.engine == "pyspice" else "ngspice"
-    sections = [
-        replace(
-            section,
-            summary=f"{section.summary}; simulated in {where}{' and gnucap' * bool(second.checks)}",
-            checks=[*in_frequency[0], *in_time[0], *second.checks, log],
-            facts={**section.facts, "simulator": run.engine},
-            plots=in_frequency[1] + in_time[1],
-            tools={**run.versions, **({"gnucap": second.version} if second.version else {})},
-            warnings=[*section.warnings, *[second.failure] * bool(second.failure)],
-        )
+    checks = [
+        *in_frequency.checks,
+        *(in_time.checks if in_time else []),
+        *second.checks,
+        Check("simulator warnings", len(said), 0, "", f"ngspice: {'; '.join(said[:3])}"),
     ]
+    boards = None
     if spread:
-        check = boards.sample_check(netlist, spread, [run.waveforms.get(name) for name in sampled])
-        sections.append(boards.section(netlist, spread, [check], ""))
-    return sections
+        boards = sample_check(netlist, spread, [run.waveforms.get(name) for name in sampled])
+    versions = {**run.versions, **({"gnucap": second.version} if second.version else {})}
+    return VerifiedNetlist(run.engine, versions, in_frequency, in_time, second, checks, boards)
 
 
 def simulated_response(netlist: Netlist, folder: Path, omega: Reals) -> Complexes:
@@ -79,6 +84,18 @@ def simulated_response(netlist: Netlist, folder: Path, omega: Reals) -> Complexe
     if len(values) != len(distinct):
         values = np.full(len(distinct), math.nan)
     return values[places].astype(complex)
+
+
+def sample_check(
+    netlist: Netlist, run: MonteCarlo, waveforms: Sequence[ngspice.Waveform | None]
+) -> Check:
+    errors = []
+    for board, waveform in zip(run.sample, waveforms, strict=True):
+        omega, simulated = sweep.in_band(netlist, waveform)
+        errors.append(sweep.disagreement(simulated, board.response(on_axis(omega))))
+    advice = "ngspice disagrees with the Monte Carlo; do not rely on the yield. Narrow `band`."
+    name = f"{len(errors)} trials against ngspice"
+    return Check(name, float(np.max(errors)), sweep.AGREEMENT, "relative", advice)
 
 
 def _read(path: Path) -> bytes:

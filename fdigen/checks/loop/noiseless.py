@@ -15,7 +15,7 @@ from fdigen.checks.loop.endings import (
     is_stuck,
     needs_feedback,
 )
-from fdigen.checks.loop.plan import Experiment, LoopPlan
+from fdigen.checks.loop.plan import LoopExperiment, LoopPlan
 from fdigen.checks.loop.runs import LoopRun, RunningController, run
 from fdigen.checks.loop.sizes import drive_range
 from fdigen.control.ideal import smoothed
@@ -30,12 +30,14 @@ _SMALL_STEP = 0.5  # of the room that the drive has
 _WINDOW_EDGE = 0.5  # radians a sample; above this the smoothed responses show less and less
 _PEAK_GROWTH = 1.5  # of the exact controller's sensitivity there
 _HARMLESS_PEAK = 2.0  # the Ms of an aggressive tuning
+_FLOAT_DIGIT = 1e-6  # relative; a few roundings of a float
+_RATE_ROUNDING = 1.001  # the rate limit is itself a rounded constant in the C
 
 _SAMPLING = "Shorten `dt`, or move `band` so that it reaches well past both sides of the crossover."
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
+class JudgedStep:
     run: LoopRun
     ideal: Reals
     """The smoothed response of the exact controller behind the hold, to a unit step."""
@@ -45,8 +47,13 @@ class Judged:
     final: float
     """Where the output ends, over the size of the step."""
 
+    @property
+    def divergence(self) -> str:
+        """What to say of it; empty if the output comes to rest."""
+        return self.fault.text if self.fault and self.fault.diverges else ""
 
-def judge(plan: LoopPlan, experiment: Experiment, controller: RunningController) -> Judged:
+
+def judge(plan: LoopPlan, experiment: LoopExperiment, controller: RunningController) -> JudgedStep:
     """Where the drive meets a limit, a smaller step shows the linear loop."""
     interface = plan.interface
 
@@ -64,7 +71,7 @@ def judge(plan: LoopPlan, experiment: Experiment, controller: RunningController)
         small = replace(experiment, size=_small_step(plan), most_samples=experiment.samples)
         linear = run(interface, small, controller, is_over)
     check = _against(plan, linear, ideal, smaller=linear is not whole)
-    return Judged(
+    return JudgedStep(
         whole, ideal, check, fault_of(ending) or _still_at_risk(ending), final_output(ending)
     )
 
@@ -97,13 +104,13 @@ def ringing_check(plan: LoopPlan) -> Check:
 
 def limits_check(plan: LoopPlan, runs: list[LoopRun]) -> Check:
     interface, (low, high) = plan.interface, drive_range(plan.interface)
-    largest_step = (interface.rate_limit or math.inf) * interface.dt
+    largest_step = _RATE_ROUNDING * (interface.rate_limit or math.inf) * interface.dt
     count = 0
     for each in runs:
         # A step is rounded to the output's last digit, and the first leaps into the limits.
-        digit = interface.format.lsb * interface.output_range + 1e-6 * np.abs(each.drive)
+        digit = interface.format.lsb * interface.output_range + _FLOAT_DIGIT * np.abs(each.drive)
         steps = np.abs(np.diff(each.drive, prepend=np.clip(0, low, high)))
-        beyond = (each.drive < low) | (each.drive > high) | (steps > 1.001 * largest_step + digit)
+        beyond = (each.drive < low) | (each.drive > high) | (steps > largest_step + digit)
         count += int(beyond.sum())
     advice = "The C does not keep its output within its limits; build it again."
     return Check("drives beyond the limits", count, 0, "", advice)
@@ -159,9 +166,9 @@ def _against(plan: LoopPlan, run: LoopRun, ideal: Reals, smaller: bool) -> Check
     hunting = _HUNTING_LSBS * lsb / abs(experiment.size)
     if experiment.step == "load":
         scale = max(peak, hunting / LOAD_LIMIT)
-        share = deviation / scale if scale else math.nan
+        fraction = deviation / scale if scale else math.nan
         name = "load step against the exact loop"
-        return Check(name, share, LOAD_LIMIT, "of its peak", _advice(run))
+        return Check(name, fraction, LOAD_LIMIT, "of its peak", _advice(run))
     limit = DEVIATION_LIMIT * min(1.0, peak / _SMALL_RESPONSE)
     if smaller:
         name, limit = "small step against the exact loop", max(limit, hunting)
