@@ -1,1 +1,1 @@
-"""From a rational model to a network of parts, and the files that describe it."""
+"""From a rational model to a circuit of real parts."""

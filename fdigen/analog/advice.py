@@ -20,12 +20,12 @@ def warnings(netlist: Netlist) -> Iterator[str]:
         )
     if netlist.blocks_dc:
         could_conduct = POWERS[role] * end_order(system, LOW) >= -0.5
+        way_out = " With `no_exact_integrator` the model conducts DC instead."
         yield (
             "The model blocks DC, as a capacitor does. A simulator's operating point charges it "
             "fully, so a transient between a source and a load shows almost no current. Add uic "
             f"to .tran to start it discharged, as {netlist.bench_name} does."
-            + " With `no_exact_integrator` the model conducts DC instead."
-            * could_conduct
+            + (way_out if could_conduct else "")
         )
     if netlist.couplings:
         yield (

@@ -50,7 +50,7 @@ class Chain:
 
 
 @dataclass(frozen=True)
-class Terms:
+class SeriesCells:
     """An impedance as a resistance, a capacitor and chains of cells, all in series."""
 
     ohms: float
@@ -64,7 +64,7 @@ class BufferedCells(_Ideal):
     kind = "active"
     description = "active network of buffered RC cells, with ideal sources"
 
-    def terms(self) -> Terms:
+    def cells(self) -> SeriesCells:
         fractions = (self.model if self.role == "impedance" else self.model**-1).partial_fractions()
         farads, chains = None, []
         for term in fractions.terms:
@@ -73,14 +73,14 @@ class BufferedCells(_Ideal):
                 chains.append(Chain(corner, CELL_OHMS, tuple(weights)))
             else:
                 farads = 1 / term.residues[0].real
-        return Terms(sum(fractions.polynomial), farads, tuple(chains))
+        return SeriesCells(sum(fractions.polynomial), farads, tuple(chains))
 
     def devices(self, name: str) -> list[Device]:
-        terms, devices = self.terms(), []
-        if terms.farads:
+        cells, devices = self.cells(), []
+        if cells.farads:
             heading = "The pole at the origin, with a leak for the simulator's DC solution"
-            leak = leak_ohms(terms.farads, self.band[0])
-            devices.append(Device("C0", ("a", "n1"), terms.farads, heading))
+            leak = leak_ohms(cells.farads, self.band[0])
+            devices.append(Device("C0", ("a", "n1"), cells.farads, heading))
             devices.append(Device("Rleak_C0", ("a", "n1"), leak, heading))
         heading = "V(i) is the current into a, and V(sum) is the voltage that the cells make of it"
         devices += [
@@ -89,9 +89,9 @@ class BufferedCells(_Ideal):
             Device("Eport", ("port", "b", "sum", "b"), 1.0, heading),
             Device("Rsum", ("sum", "b"), 1.0, heading),
         ]
-        if terms.ohms:
-            devices.append(Device("Gdirect", ("b", "sum", "i", "b"), terms.ohms, heading))
-        for number, chain in enumerate(terms.chains, 1):
+        if cells.ohms:
+            devices.append(Device("Gdirect", ("b", "sum", "i", "b"), cells.ohms, heading))
+        for number, chain in enumerate(cells.chains, 1):
             heading, source = f"Pole {number}, at {chain.corner:.6g} rad/s", "i"
             for depth, weight in enumerate(chain.weights, 1):
                 tag = f"{number}_{depth}"
@@ -137,7 +137,8 @@ class ControlledSources(_Ideal):
         devices, source = [], "in"
         for number, section in enumerate(sections, 1):
             poles = ", ".join(f"{pole:.6g}" for pole in section.poles)
-            heading = f"Section {number}, with pole{'s' * (section.order > 1)} at {poles} rad/s"
+            noun = "poles" if section.order > 1 else "pole"
+            heading = f"Section {number}, with {noun} at {poles} rad/s"
             devices += [replace(c, heading=heading) for c in self._section(section, number, source)]
             source = f"y{number}"
         return [*devices, Device("Eout", ("out", "ref", source, "ref"), gain, "Output")]

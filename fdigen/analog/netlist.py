@@ -32,7 +32,7 @@ class Netlist:
 
     @property
     def subcircuit_name(self) -> str:
-        return self.name + "_" * (self.name.lower() in RESERVED)
+        return f"{self.name}_" if self.name.lower() in RESERVED else self.name
 
     @property
     def library_name(self) -> str:

@@ -78,8 +78,8 @@ Network = Part | SeriesNetwork | ParallelNetwork | Ladder | ElementParts | Brune
 def joined(
     connection: type[SeriesNetwork] | type[ParallelNetwork], members: Iterable[Network]
 ) -> Network:
-    found = tuple(members)
-    return found[0] if len(found) == 1 else connection(found)
+    listed = tuple(members)
+    return listed[0] if len(listed) == 1 else connection(listed)
 
 
 def flattened(
@@ -180,15 +180,15 @@ def _immittance(network: Network, s: Complexes, values: Values, in_ohms: bool) -
         total = (load * (primary + capacitor) + capacitor * unshared) / (
             load + capacitor + secondary
         )
-        found_in_ohms = True
+        total_in_ohms = True
     elif isinstance(network, Ladder):
         total = None
         for index in reversed(range(len(network.members))):
             arm = _immittance(network.members[index], s, values, network.in_series(index))
             total = arm if total is None else arm + 1 / total
-        found_in_ohms = network.starts_in_series
+        total_in_ohms = network.starts_in_series
     else:
-        found_in_ohms = isinstance(network, SeriesNetwork)
-        total = sum(_immittance(member, s, values, found_in_ohms) for member in network.members)
+        total_in_ohms = isinstance(network, SeriesNetwork)
+        total = sum(_immittance(member, s, values, total_in_ohms) for member in network.members)
     assert total is not None
-    return total if found_in_ohms == in_ohms else 1 / total
+    return total if total_in_ohms == in_ohms else 1 / total

@@ -65,29 +65,30 @@ class Amplifier:
 
     @property
     def description(self) -> str:
-        return f"active RC circuit with {len(self.stages)} op-amp{'s' * (len(self.stages) > 1)}"
+        count = len(self.stages)
+        return f"active RC circuit with {count} {'op-amps' if count > 1 else 'op-amp'}"
 
     def signals(self, s: Complexes, values: Values | None = None) -> list[Complexes]:
-        found, shortfall = [1 + 0 * s], self.opamp.reciprocal_gain(s)
+        signals, shortfall = [1 + 0 * s], self.opamp.reciprocal_gain(s)
         for stage in self.stages:
             feedback = net.admittance(stage.feedback, s, values)
             arms = [(signal, net.admittance(arm, s, values)) for signal, arm in stage.inputs]
-            current = sum(found[signal] * arm for signal, arm in arms)
+            current = sum(signals[signal] * arm for signal, arm in arms)
             load = feedback + sum(arm for _, arm in arms)
-            found.append(-current / (feedback + load * shortfall))
-        return found
+            signals.append(-current / (feedback + load * shortfall))
+        return signals
 
     def response(self, s: Complexes, values: Values | None = None) -> Complexes:
         return self.signals(s, values)[-1]
 
     def peaking(self, s: Complexes) -> float:
         """The most by which a stage exceeds its ideal gain. One with little phase margin rings."""
-        found = 1.0
+        peaking = 1.0
         for stage in self.stages:
             load = sum(net.admittance(network, s) for network in stage.networks)
             loop = net.admittance(stage.feedback, s) / (load * self.opamp.reciprocal_gain(s))
-            found = max(found, float(np.abs(loop / (1 + loop)).max()))
-        return found
+            peaking = max(peaking, float(np.abs(loop / (1 + loop)).max()))
+        return peaking
 
     def parts(self) -> list[Part]:
         return [part for stage in self.stages for n in stage.networks for part in net.parts_of(n)]

@@ -15,7 +15,7 @@ from fdigen.approx.spec import Deviation
 from fdigen.base.arrays import Complexes
 
 LEAKAGE = 1e-7
-"""Roughly what parts added for a DC solution may change, relatively, at the bottom of the band."""
+"""Roughly what parts added for a DC solution may change, relatively, at the lower band edge."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ class RealisedCircuit:
         return Deviation.between(*compared(self.circuit, self.design))
 
     @property
-    def share(self) -> float:
-        """The part of the tolerance that the circuit uses up; 0 where there is none."""
+    def fraction_of_tolerance(self) -> float:
+        """0 where there is no tolerance."""
         tolerance = self.design.spec.tolerance
         return self.error.fraction_of(tolerance) if tolerance else 0.0
 

@@ -1,4 +1,7 @@
-"""What a run found, as plain values. The terminal, JSON and HTML reports all read these."""
+"""The outcome of a run, as plain values. The terminal, JSON and HTML reports all read these.
+
+Any layer may make a Check. Only report/ makes a Section, a Table, a Plot or a Curve.
+"""
 
 from __future__ import annotations
 

@@ -53,7 +53,7 @@ class Catalogue:
 def catalogue(series: str, pairs: bool = False) -> Catalogue:
     singles = mantissas(series)
     # Keyed by the value in millionths. One part is better than two, so it comes first.
-    found: dict[int, tuple[tuple[int, int], ...]] = {m * 10**4: ((m, -2),) for m in singles}
+    values: dict[int, tuple[tuple[int, int], ...]] = {m * 10**4: ((m, -2),) for m in singles}
     for shift in (2, 1, 0) if pairs else ():
         for first in singles:
             for second in singles:
@@ -61,6 +61,6 @@ def catalogue(series: str, pairs: bool = False) -> Catalogue:
                 carry = int(total >= 10**7)
                 if shift or second <= first:
                     pair = ((first, -2 - carry), (second, -2 - shift - carry))
-                    found.setdefault(total // 10**carry, pair)
-    keys = sorted(found)
-    return Catalogue(np.log(np.array(keys) / 1e6), tuple(found[key] for key in keys))
+                    values.setdefault(total // 10**carry, pair)
+    keys = sorted(values)
+    return Catalogue(np.log(np.array(keys) / 1e6), tuple(values[key] for key in keys))

@@ -15,7 +15,7 @@ from fdigen.options.netlist import NetlistOptions
 
 DEFAULT_TRIALS = 2000
 DEFAULT_PERCENT = {"R": 1.0, "C": 5.0, "L": 5.0}
-SHARE_INSIDE = 95
+PERCENT_INSIDE = 95
 """The percentage of the boards that the inner envelopes hold."""
 
 _SAMPLED = 4
@@ -40,7 +40,7 @@ class MonteCarlo:
     tolerance: Deviation
     yield_percent: float
     typical: Deviation
-    """A tolerance that SHARE_INSIDE percent of the boards meet."""
+    """A tolerance that PERCENT_INSIDE percent of the boards meet."""
     worst: Deviation
     influences: tuple[Influence, ...]
     """The greatest first."""
@@ -70,23 +70,23 @@ def monte_carlo(circuit: Subcircuit, design: Design, options: NetlistOptions) ->
     errors = np.empty((2, len(variation.omega), trials), dtype=np.float32)
     with progress.task("Monte Carlo", trials) as task:
         for first in range(0, trials, _TRIALS_AT_ONCE):
-            found = variation.errors(boards(first, min(_TRIALS_AT_ONCE, trials - first))).T
-            errors[0, :, first : first + found.shape[1]] = found.real * _SCALES[0]
-            errors[1, :, first : first + found.shape[1]] = found.imag * _SCALES[1]
-            task.advance(found.shape[1])
+            batch = variation.errors(boards(first, min(_TRIALS_AT_ONCE, trials - first))).T
+            errors[0, :, first : first + batch.shape[1]] = batch.real * _SCALES[0]
+            errors[1, :, first : first + batch.shape[1]] = batch.imag * _SCALES[1]
+            task.advance(batch.shape[1])
     largest = np.maximum(errors.max(axis=1), -errors.min(axis=1))
-    shares = (largest / allowed).max(axis=0)
+    fractions = (largest / allowed).max(axis=0)
     errors.sort(axis=2)
-    tail = trials * (100 - SHARE_INSIDE) // 200
-    sampled = [*boards(0, _SAMPLED), *boards(int(shares.argmax()), 1)]
+    tail = trials * (100 - PERCENT_INSIDE) // 200
+    sampled = [*boards(0, _SAMPLED), *boards(int(fractions.argmax()), 1)]
     return MonteCarlo(
         trials=trials,
         seed=seed,
         omega=variation.omega,
         envelopes=errors[:, :, [0, tail, -1 - tail, -1]].transpose(0, 2, 1).astype(float),
         tolerance=tolerance,
-        yield_percent=100 * float(np.mean(shares <= 1)),
-        # Each limit leaves out half of the rest, so the two together hold at least the share.
+        yield_percent=100 * float(np.mean(fractions <= 1)),
+        # Each limit leaves out half of the rest, so the two hold PERCENT_INSIDE together.
         typical=Deviation(*np.sort(largest)[:, -1 - tail].tolist()),
         worst=Deviation(*largest.max(axis=1).tolist()),
         influences=_influences(variation, spreads),

@@ -28,6 +28,8 @@ from fdigen.options.netlist import NetlistOptions
 # refine the best choice so far, and weak ones reach other choices.
 _PULLS = (1.0, 0.3, 0.1, 0.5, 0.2, 0.05) * 4
 _WIDEST_BEAM = 1500  # choices kept at each part; this bounds the time to about a second
+_NARROWEST_BEAM, _CHOICES_A_ROUND = 40, 20_000
+_MOST_LOPSIDED = 30  # the ratio of the tolerances on magnitude and on phase, as the search sees it
 _FARTHEST = math.log(3)  # from a part's exact value; the linear model of the error ends there
 _TRIMS = 12  # steps for the parts with exact values, whose problem is nearly linear
 # By what factor the error has to fall to pay for a second part in a pair, and for more cells.
@@ -62,17 +64,17 @@ def with_preferred_values(exact: RealisedCircuit, options: NetlistOptions) -> Re
 
 def best_of(attempts: Sequence[RealisedCircuit], options: NetlistOptions) -> RealisedCircuit:
     """The first that meets the tolerance or, failing that, the first that is near the best."""
-    least = min(attempt.share for attempt in attempts)
+    least = min(attempt.fraction_of_tolerance for attempt in attempts)
     enough = MET if least <= MET else _WORTH_MORE_CELLS * least
-    found = next(attempt for attempt in attempts if attempt.share <= enough)
-    spec = found.design.spec
-    if found.share <= 1 or not spec.tolerance_is_default:
-        return found
+    best = next(attempt for attempt in attempts if attempt.fraction_of_tolerance <= enough)
+    spec = best.design.spec
+    if best.fraction_of_tolerance <= 1 or not spec.tolerance_is_default:
+        return best
     note = (
         f"The catalogue values miss the default tolerance of {spec.tolerance}. "
-        f"For less error, use a finer series{' or `pairs`' * (not options.pairs)}."
+        f"For less error, use a finer series{'' if options.pairs else ' or `pairs`'}."
     )
-    return replace(found, notes=(*found.notes, note))
+    return replace(best, notes=(*best.notes, note))
 
 
 class _Search:
@@ -84,11 +86,12 @@ class _Search:
         if tolerance:
             box = tolerance.nepers_and_radians
             # Where only one of the two binds, the other still counts a little.
-            self._box = np.minimum(box / box.min(), 30)
+            self._box = np.minimum(box / box.min(), _MOST_LOPSIDED)
 
     def best(self, offered: list[Catalogue | None]) -> Reals:
         count = len(offered)
-        width = int(np.clip(20_000 // count, 40, _WIDEST_BEAM))
+        width = int(np.clip(_CHOICES_A_ROUND // count, _NARROWEST_BEAM, _WIDEST_BEAM))
+        # A large circuit gets fewer rounds, and fewer of its leaders are trimmed, to save time.
         pulls = _PULLS[: max(4, 1000 // count)]
         free = np.array([source is None for source in offered])
         best = _nearest(self._exact, offered)
@@ -99,17 +102,18 @@ class _Search:
             root = np.sqrt(weights)
             errors = self._rows(self._variation.errors(np.exp(centre)[None]))[0] * root
             slopes = self._rows(self._variation.sensitivities(np.exp(centre))).T * root[:, None]
-            found = _beam(slopes, errors, centre, pull * least, offered, width)
-            found = found[np.abs(found - self._exact).max(axis=1) <= _FARTHEST]
-            if not len(found):
+            choices = _beam(slopes, errors, centre, pull * least, offered, width)
+            choices = choices[np.abs(choices - self._exact).max(axis=1) <= _FARTHEST]
+            if not len(choices):
                 continue
-            sizes = self._sizes(found)
+            sizes = self._sizes(choices)
             ranking = np.argsort(sizes.max(axis=1), kind="stable")
-            leaders = [self._trimmed(logs, free) for logs in found[ranking[: 1 + 60 // count]]]
+            leaders = [self._trimmed(logs, free) for logs in choices[ranking[: 1 + 60 // count]]]
             leader = min(leaders, key=self._score)
             if self._score(leader) < least * (1 - 1e-9):
                 best, least = leader, self._score(leader)
             centre = best
+            # As in Lawson's iteration, but damped, and no frequency drops out.
             worst = sizes[ranking[:10]].mean(axis=0)
             weights = weights * (0.2 + worst / (worst.max() or 1))
             weights = np.maximum(weights, 0.05 * weights.mean())
@@ -153,7 +157,7 @@ class _Search:
         return self._sizes_of(self._variation.errors(np.exp(logs)))
 
     def _sizes_of(self, errors: Complexes) -> Reals:
-        """|ln(response / exact)|, or the shares of a stated tolerance; laid out as `_rows`."""
+        """|ln(response / exact)|, or the fractions of a stated tolerance; laid out as `_rows`."""
         return np.tile(np.abs(errors), 2) if self._box is None else np.abs(self._rows(errors))
 
 

@@ -37,31 +37,34 @@ def buying_notes(netlist: Netlist, given: Circuit | None) -> list[str]:
         way = "leave out `impedance_level`, or narrow `band`"
     elif way is None and not design.system.is_rational:
         way = "narrow `band` or try another `topology`"
-    return [
+    note = (
         f"{len(missing)} of {len(parts)} values cannot be bought, such as {worst.name} = "
         f"{value_text(worst, 3)} (stock runs from {low} to {high})."
-        + f" To build this, {way}."
-        * bool(way)
-    ]
+    )
+    return [f"{note} To build this, {way}." if way else note]
 
 
 def _better_network(netlist: Netlist) -> str | None:
     """The least change of scale, and then of topology, that brings every value into stock."""
     design, power = netlist.design, POWERS[netlist.circuit.role]
     present = netlist.options.topology or DEFAULT_TOPOLOGY
-    found = []
+    changes = []
     for topology in TOPOLOGIES if design.order <= _LARGEST_ORDER_COMPARED else [present]:
         network = synthesise(design**power, topology, design.spec.band)
+        if not network and topology != present:
+            continue
         # A resonant network has none of the topologies, but it can still be scaled.
-        parts = parts_of(network) if network else netlist.circuit.parts() * (topology == present)
+        parts = parts_of(network) if network else netlist.circuit.parts()
         decades = _decades_into_stock(parts) if parts else None
         if decades is not None and (decades or topology != present):
-            found.append((decades != 0, topology != present, abs(decades), topology, decades))
-    if not found:
+            changes.append((decades != 0, topology != present, abs(decades), topology, decades))
+    if not changes:
         return None
-    *_, topology, decades = min(found)
+    *_, topology, decades = min(changes)
     ways = [f"multiply the system by 1e{decades * power}"] if decades else []
-    return " and ".join(ways + [f"use `topology` {topology}"] * (topology != present))
+    if topology != present:
+        ways.append(f"use `topology` {topology}")
+    return " and ".join(ways)
 
 
 def _decades_into_stock(parts: Sequence[Part]) -> int | None:

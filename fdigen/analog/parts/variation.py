@@ -20,15 +20,15 @@ class Variation:
 
     def errors(self, values: Reals) -> Complexes:
         """ln(response / exact), with one row for each row of values."""
-        found = np.empty((len(values), len(self.omega)), dtype=complex)
+        errors = np.empty((len(values), len(self.omega)), dtype=complex)
         for start in range(0, len(values), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             named = {part.name: values[rows, i, None] for i, part in enumerate(self.parts)}
             ratio = self.circuit.response(on_axis(self.omega), named) * self._per_exact
             # Several times faster than the complex logarithm.
-            found[rows].real = np.log(ratio.real**2 + ratio.imag**2) / 2
-            found[rows].imag = np.arctan2(ratio.imag, ratio.real)
-        return found
+            errors[rows].real = np.log(ratio.real**2 + ratio.imag**2) / 2
+            errors[rows].imag = np.arctan2(ratio.imag, ratio.real)
+        return errors
 
     def sensitivities(self, values: Reals) -> Complexes:
         """d ln(response) / d ln(value), with one row a part."""

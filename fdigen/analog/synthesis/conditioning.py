@@ -37,7 +37,7 @@ def digits_lost(network: Network, band: tuple[float, float], kinds: str = "RC") 
 
 
 def slowest_rate(model: Model, band: tuple[float, float]) -> float:
-    """In rad/s: the bottom of the band or, if that is less, the damping of a resonance in it.
+    """In rad/s: the lower band edge or, if that is less, the damping of a resonance in it.
 
     The resistors for a DC solution damp every mode, so they have to be negligible beside this.
     """
@@ -59,7 +59,9 @@ def _strays(
 ) -> Reals:
     """The largest admittance times its lower node's voltage squared, with 1 V on the first pin."""
     if isinstance(network, Part):
-        return np.abs(net.admittance(network, s) * below**2) * (network.kind in kinds)
+        if network.kind not in kinds:
+            return np.zeros(len(s))
+        return np.abs(net.admittance(network, s) * below**2)
     if isinstance(network, BruneSection):
         network = network.wiring
     count = len(network.members)
@@ -72,14 +74,14 @@ def _strays(
     for i in reversed(range(count - 1)):
         rest = onward[i + 1]
         onward[i] = own[i] + rest if in_series[i] else 1 / (1 / own[i] + 1 / rest)
-    found = []
+    strays = []
     for i, member in enumerate(network.members):
         if in_series[i] and i < count - 1:
-            share, across = across * own[i] / onward[i], across * onward[i + 1] / onward[i]
-            found.append(_strays(member, s, share, below + across, kinds))
+            drop, across = across * own[i] / onward[i], across * onward[i + 1] / onward[i]
+            strays.append(_strays(member, s, drop, below + across, kinds))
         else:
-            found.append(_strays(member, s, across, below, kinds))
-    return np.max(found, axis=0)
+            strays.append(_strays(member, s, across, below, kinds))
+    return np.max(strays, axis=0)
 
 
 def well_ordered(network: Network, band: tuple[float, float]) -> Network:
@@ -98,12 +100,10 @@ def _reorderings(network: Network, band: tuple[float, float]) -> Iterator[Networ
             yield SeriesNetwork((*plain[:-1], *ordered, *plain[-1:]))
         yield SeriesNetwork(network.members[::-1])
         s = beside_axis(np.array(band))
-        shares = [np.abs(net.impedance(m, s)) for m in network.members] / np.abs(
-            net.impedance(network, s)
-        )
-        yield SeriesNetwork(
-            tuple(network.members[i] for i in np.argsort(-shares.min(axis=1), kind="stable"))
-        )
+        whole = np.abs(net.impedance(network, s))
+        fractions = [np.abs(net.impedance(member, s)) for member in network.members] / whole
+        largest_first = np.argsort(-fractions.min(axis=1), kind="stable")
+        yield SeriesNetwork(tuple(network.members[i] for i in largest_first))
     elif isinstance(network, ParallelNetwork):
         yield ParallelNetwork(
             tuple(

@@ -58,8 +58,8 @@ def two_pin(designs: Sequence[NetworkDesign], options: NetlistOptions) -> Realis
     return replace(first, notes=(*first.notes, note))
 
 
-def _count(found: RealisedCircuit) -> int:
-    return len(found.circuit.parts())
+def _count(realised: RealisedCircuit) -> int:
+    return len(realised.circuit.parts())
 
 
 def _built(designed: NetworkDesign, options: NetlistOptions) -> RealisedCircuit:
@@ -77,16 +77,16 @@ def _built(designed: NetworkDesign, options: NetlistOptions) -> RealisedCircuit:
     elif design.spec.k > 1 and needs_buffers(model):
         return _buffered(designed, options)
     else:
-        if found := synthesise(model, topology, band):
-            _require_solvable(found, model, topology, band)
+        if canonical := synthesise(model, topology, band):
+            _require_solvable(canonical, model, topology, band)
         elif options.topology:
             ways = [f"Use `topology` {t}" for t in TOPOLOGIES if synthesise(model, t, band)]
             raise InputError(
                 f"this {role} has no {TOPOLOGIES[topology].title} network of positive parts. "
                 f"{ways[0] if ways else 'Leave out `topology`'}"
             )
-        form = f"{TOPOLOGIES[topology].title} network" if found else "network"
-        network = net.with_parts(found or _general(model, band), net.numbering())
+        form = f"{TOPOLOGIES[topology].title} network" if canonical else "network"
+        network = net.with_parts(canonical or _general(model, band), net.numbering())
     slowest = slowest_rate(model, band)
     circuit_built = PassiveNetwork(well_ordered(network, (slowest, band[1])), role, form, slowest)
     return RealisedCircuit(design, circuit_built, designed.notes, designed.warnings)

@@ -15,19 +15,20 @@ _USUAL_OHMS = 1e4
 _LEVELS = _USUAL_OHMS * 10 ** (np.arange(-4, 13) / 4)
 # Op-amps drive these resistors and are not upset by them, and such capacitors are precise.
 _COMFORTABLE = {"R": (1e3, 1e6), "C": (1e-10, 1e-6)}
+_TIE_BREAK = 0.01  # among levels that suit every part, the one nearest to the usual wins
 
 
 def scaled_stages(
     stages: tuple[OpampStage, ...], band: tuple[float, float], ohms: float | None
 ) -> Amplifier:
-    """Share the gain evenly among the stages, scale each one's impedances, and name the parts."""
+    """Spread the gain evenly over the stages, scale each one's impedances, and name the parts."""
     s = on_axis(np.geomspace(*band, 61))
-    shared = _with_shared_gain(stages, s)
-    scaled = tuple(_at_level(stage, s[len(s) // 2 :][:1], ohms) for stage in shared)
+    even = _with_even_gain(stages, s)
+    scaled = tuple(_at_level(stage, s[len(s) // 2 :][:1], ohms) for stage in even)
     return Amplifier(scaled).with_parts(net.numbering())
 
 
-def _with_shared_gain(stages: tuple[OpampStage, ...], s: Complexes) -> list[OpampStage]:
+def _with_even_gain(stages: tuple[OpampStage, ...], s: Complexes) -> list[OpampStage]:
     """Peak levels rise or fall steadily from the input to the output, so no stage clips first."""
     peaks = [float(np.abs(signal).max()) for signal in Amplifier(stages).signals(s)]
     depths = [0]
@@ -56,7 +57,7 @@ def _at_level(stage: OpampStage, middle: Complexes, ohms: float | None) -> Opamp
     def discomfort(level: float) -> float:
         moved = values + directions * math.log(level / present)
         outside = moved - moved.clip(low, high)
-        return float(outside @ outside) + 0.01 * abs(math.log(level / _USUAL_OHMS))
+        return float(outside @ outside) + _TIE_BREAK * abs(math.log(level / _USUAL_OHMS))
 
     level = ohms or float(min(_LEVELS, key=discomfort))
     return stage.changed(partial(net.scaled, factor=level / present))

@@ -25,6 +25,7 @@ from fdigen.rational.model import Model
 _ONE = Model([], [], 1.0)
 _MOST_CANCELLATION = 300.0
 _MOST_SUMS = 4
+_ROUNDING = 1e-10  # of the whole response; a smaller constant term is left by cancellation
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,9 @@ def arrangements(model: Model, topology: str, band: tuple[float, float]) -> Iter
     s = on_axis(np.geomspace(*band, 120))
 
     def network(impedance: Model) -> Network:
-        found = synthesise(impedance, topology, band)
-        assert found is not None, "every sketched function is an RC impedance or admittance"
-        return found
+        synthesised = synthesise(impedance, topology, band)
+        assert synthesised is not None, "every sketched function is an RC impedance or admittance"
+        return synthesised
 
     for cores in _factorings(model):
         cascade = _cascaded(model / math.prod(cores, start=_ONE))
@@ -63,7 +64,9 @@ def arrangements(model: Model, topology: str, band: tuple[float, float]) -> Iter
             sketches, cancellation, sign = sketches + added, max(cancellation, cancelled), 1
         if cancellation > _MOST_CANCELLATION:
             continue
-        inverters = 1 if sign < 0 else 0 if cascade or sketches else 2
+        inverters = 1 if sign < 0 else 0
+        if not (inverters or cascade or sketches):
+            inverters = 2  # a positive gain alone still needs stages
         for admittance, impedance in cascade + [(_ONE, _ONE)] * inverters:
             sketches.append(_Sketch(((len(sketches), admittance),), impedance))
         *first, last = sketches
@@ -88,8 +91,8 @@ def _factorings(model: Model) -> Iterator[list[Model]]:
     # A sum has simple poles only, so repeated ones may call for several sums.
     for count in range(1, min(len(upper), _MOST_SUMS) + 1):
         unused = model.poles.tolist()
-        shares = (upper[first::count] for first in range(count))
-        yield [_with_near_poles([*z, *z[z.imag > 0].conj()], unused) for z in shares]
+        groups = (upper[first::count] for first in range(count))
+        yield [_with_near_poles([*z, *z[z.imag > 0].conj()], unused) for z in groups]
     if len(distinct) > len(zeros):
         others = model.zeros[~awkward][: len(distinct) - len(zeros)]
         yield [Model([*zeros, *others], distinct, 1.0)]
@@ -151,7 +154,7 @@ def _summed(model: Model, source: int, s: Complexes) -> tuple[list[_Sketch], flo
             constant -= high.gain
         elif residue:
             lows.append(low)
-    if size(_ONE * constant) > 1e-10:
+    if size(_ONE * constant) > _ROUNDING:
         # With no high-pass terms of its sign, it is better off as a resistor in the feedback.
         beside_lows = constant > 0 and not any(term.gain > 0 for term in highs)
         (lows if beside_lows else highs).append(_ONE * constant)

@@ -33,8 +33,10 @@ from fdigen.rational.model import Model, power_of_s
 _MOST_DOUBLINGS = 2
 # A tenth of what the simulator is later allowed to differ from the model.
 _AGREEMENT = 1e-7
-# A coefficient that is left with this share of its size has cancelled, and is only rounding.
+# A coefficient that is left with this fraction of its size has cancelled, and is only rounding.
 _CANCELLED = 1e-11
+_LAST_DIGITS = 1e-14  # of an impedance; a smaller resistance is lost in its rounding
+_LONGEST_POLISH = 1e-4  # of a root; a longer step of Newton's may be heading for another
 _CONNECTIONS: dict[int, type[SeriesNetwork] | type[ParallelNetwork]] = {
     1: SeriesNetwork,
     -1: ParallelNetwork,
@@ -97,7 +99,9 @@ def _synthesised(impedance: Model, cycle: Cycle) -> Network:
     # With no reactance either, what is left is a short circuit at that frequency.
     shorted = abs(there.imag) <= ROUNDING * size
     rest = _remainder(impedance, ohms, _pair(omega) if shorted else [])
-    resistor = [Part("R", ohms)] if ohms > ROUNDING * abs(there) and ohms > 1e-14 * size else []
+    resistor = (
+        [Part("R", ohms)] if ohms > ROUNDING * abs(there) and ohms > _LAST_DIGITS * size else []
+    )
     return net.flattened(
         SeriesNetwork, [*resistor, _synthesised(rest, cycle) if shorted else cycle(rest, omega)]
     )
@@ -156,7 +160,10 @@ def _cells(impedance: Model) -> list[Model] | None:
     # What is left matters where the impedance is least, so it is judged against that.
     if abs(left) <= ROUNDING * np.abs(impedance.response(all_frequencies(impedance))).min():
         left = 0.0
-    return [Model([], [], left)] * (left > 0) + [c for c in cells if c] if left >= 0 else None
+    if not left >= 0:
+        return None
+    resistor = [Model([], [], left)] if left else []
+    return resistor + [cell for cell in cells if cell]
 
 
 def _bott_duffin(doublings: int) -> Cycle:
@@ -202,9 +209,9 @@ def _brune(impedance: Model, omega: float) -> Network:
 
 def _remainder(whole: Model, less: Model | float, zeros: Sequence[complex] = ()) -> Model:
     """A difference that cannot be zero."""
-    if (found := _difference(whole, less, zeros)) is None:
+    if (difference := _difference(whole, less, zeros)) is None:
         raise _Stuck
-    return found
+    return difference
 
 
 def _difference(
@@ -230,20 +237,20 @@ def _difference(
     (kept,) = np.nonzero(np.abs(above) > _CANCELLED * sizes)
     if not len(kept):
         return None
-    found = _polished(np.roots(above[kept[0] : kept[-1] + 1]) * scale, sides)
-    found = np.concatenate([found, np.zeros(len(above) - 1 - kept[-1])])
-    gain = above[kept[0]] / scale ** len(found)
+    computed = _polished(np.roots(above[kept[0] : kept[-1] + 1]) * scale, sides)
+    computed = np.concatenate([computed, np.zeros(len(above) - 1 - kept[-1])])
+    gain = above[kept[0]] / scale ** len(computed)
     # Rounding leaves those zeros a little off, and beside each lost pole a zero that cancels it.
-    return Model([*_without(found, [*zeros, *poles]), *zeros], below, gain) * 1.0
+    return Model([*_without(computed, [*zeros, *poles]), *zeros], below, gain) * 1.0
 
 
-def _polished(found: np.ndarray, sides: list[tuple[float, np.ndarray]]) -> np.ndarray:
+def _polished(computed: np.ndarray, sides: list[tuple[float, np.ndarray]]) -> np.ndarray:
     """Newton's steps on the factored form, which give close roots back their digits."""
     given = np.abs(np.concatenate([roots for _, roots in sides]))
-    among = (np.abs(found) <= given.max(initial=0)) & (
-        np.abs(found) >= given[given > 0].min(initial=math.inf)
+    among = (np.abs(computed) <= given.max(initial=0)) & (
+        np.abs(computed) >= given[given > 0].min(initial=math.inf)
     )
-    x = found[among].astype(complex)
+    x = computed[among].astype(complex)
     with np.errstate(all="ignore"):
         for _ in range(3):
             (a, da), (b, db) = (
@@ -251,8 +258,8 @@ def _polished(found: np.ndarray, sides: list[tuple[float, np.ndarray]]) -> np.nd
                 for gain, roots in sides
             )
             step = (a - b) / (a * da - b * db)
-            x -= np.where(np.abs(step) < 1e-4 * np.abs(x), step, 0)
-    return np.concatenate([x, found[~among]])
+            x -= np.where(np.abs(step) < _LONGEST_POLISH * np.abs(x), step, 0)
+    return np.concatenate([x, computed[~among]])
 
 
 def _without(roots: np.ndarray, unwanted: Sequence[complex]) -> np.ndarray:

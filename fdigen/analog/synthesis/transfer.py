@@ -24,9 +24,11 @@ BANDWIDTHS_HZ = (1e7, 1e8, 1e9)
 """The op-amps that are tried, the commonest first."""
 
 _MOST_PEAKING = 2.0  # of a stage over its ideal gain: a phase margin of about 30 degrees
-# Shares of the tolerance. An op-amp is good enough at the first. Past the second, the model
+# Fractions of the tolerance. An op-amp is good enough at the first. Past the second, the model
 # would need too many poles to fit into the rest.
 _COMFORTABLE, _MOST = 0.3, 0.8
+_RETRY_MARGIN = 0.97
+_WORTH_A_RARER_OPAMP = 1.2  # the factor by which it has to lower the error
 _DRIFTS = "A stage integrates, so outside a closed loop its op-amp's offset drives it to a rail."
 
 
@@ -44,16 +46,18 @@ class Stages:
     """The error that the op-amps add."""
 
     @property
-    def share(self) -> float:
-        return self.realisation.share
+    def fraction_of_tolerance(self) -> float:
+        return self.realisation.fraction_of_tolerance
 
     def accepted(self) -> RealisedCircuit:
         """Raises NoStages if they miss the tolerance."""
-        found = self.realisation
-        if found.share > MET:
-            finding = f"give {found.error}, against a tolerance of {found.design.spec.tolerance}"
+        realised = self.realisation
+        if realised.fraction_of_tolerance > MET:
+            finding = (
+                f"give {realised.error}, against a tolerance of {realised.design.spec.tolerance}"
+            )
             raise _too_slow(self.opamp, finding)
-        return found
+        return realised
 
 
 def opamp_stages(design: Design, options: NetlistOptions) -> Stages:
@@ -62,14 +66,15 @@ def opamp_stages(design: Design, options: NetlistOptions) -> Stages:
         raise NoStages("the model has complex poles, which RC op-amp stages do not make", "")
     amplifier, cost = _best_amplifier(design, options)
     notes = [f"Op-amps with {amplifier.opamp} account for up to {cost} of the error."]
-    notes += [_DRIFTS] * (0 in design.poles)
+    if 0 in design.poles:
+        notes.append(_DRIFTS)
     return Stages(RealisedCircuit(design, amplifier, tuple(notes)), amplifier.opamp, cost)
 
 
 def left_for_the_model(stages: Stages, factor: float) -> float:
-    """The share of the tolerance that the op-amps leave, and a little less at each retry."""
+    """The fraction of the tolerance that the op-amps leave, and a little less at each retry."""
     used = stages.cost.fraction_of(stages.realisation.design.spec.tolerance or DEFAULT_TOLERANCE)
-    return 0.0 if used > _MOST else 0.97 * min(factor, 1 - used)
+    return 0.0 if used > _MOST else _RETRY_MARGIN * min(factor, 1 - used)
 
 
 def controlled_sources(
@@ -91,11 +96,11 @@ def controlled_sources(
 def _best_amplifier(design: Design, options: NetlistOptions) -> tuple[Amplifier, Deviation]:
     """The simplest circuit on the commonest op-amp that will do, and the error that it adds."""
     spec = design.spec
-    found = list(arrangements(design, options.topology or DEFAULT_TOPOLOGY, spec.band))
-    if not found:
+    candidates = list(arrangements(design, options.topology or DEFAULT_TOPOLOGY, spec.band))
+    if not candidates:
         raise NoStages("op-amp stages could make its zeros only from terms that cancel", "")
     # Halving the cancellation halves the effect of part errors, which is worth two stages.
-    simplest = min(found, key=lambda each: len(each.stages) + 2 * math.log2(each.cancellation))
+    simplest = min(candidates, key=lambda each: len(each.stages) + 2 * math.log2(each.cancellation))
     circuits = [
         scaled_stages(stages, spec.band, options.impedance_level)
         for stages in (simplest.stages, _with_gain_stages(simplest.stages))
@@ -120,15 +125,16 @@ def _best_amplifier(design: Design, options: NetlistOptions) -> tuple[Amplifier,
     if not tried:
         raise _too_slow(amplifier.opamp, "would ring, with too little phase margin")
     least = min(cost.fraction_of(allowed) for _, cost in tried)
-    # A rarer op-amp has to gain a fifth.
-    amplifier, cost = next(pair for pair in tried if pair[1].fraction_of(allowed) <= 1.2 * least)
+    amplifier, cost = next(
+        pair for pair in tried if pair[1].fraction_of(allowed) <= _WORTH_A_RARER_OPAMP * least
+    )
     if least > 1 and not spec.tolerance and not options.given("opamp_gain", "opamp_gbw"):
         raise _too_slow(amplifier.opamp, f"would add an error of {cost}")
     return amplifier, cost
 
 
 def _with_gain_stages(stages: tuple[OpampStage, ...]) -> tuple[OpampStage, ...]:
-    """Two more inverters, to take a share of a high gain."""
+    """Two more inverters, to take part of a high gain."""
     ohm = Part("R", 1.0)
     return (*stages, *(OpampStage(((len(stages) + i, ohm),), ohm) for i in range(2)))
 

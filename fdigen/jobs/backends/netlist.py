@@ -37,8 +37,8 @@ _OPTIONS_BY_KIND = {
     "R": ("resistors", "resistor_tolerance"),
     "C": ("capacitors", "capacitor_tolerance"),
 }
-# Each share of the tolerance, and the next to try when catalogue parts miss. Past a tenth, the
-# error is the parts' own.
+# Each fraction of the tolerance, and the next to try when catalogue parts miss. Past a tenth,
+# the error is the parts' own.
 _CLOSER_MODELS = {1.0: 0.5, 0.5: 0.25, 0.25: 0.1, 0.1: 0.0}
 
 
@@ -49,13 +49,17 @@ def design(request: Request) -> list[NetworkDesign]:
 
 def realise(request: Request, designs: list[NetworkDesign]) -> Netlist:
     """Raises InputError for what cannot be realised as asked."""
-    options, found = request.netlist, _with_exact_values(request, designs)
-    _refuse_idle_options(found.circuit, options)
+    options, realised = request.netlist, _with_exact_values(request, designs)
+    _refuse_idle_options(realised.circuit, options)
     if options.given(*PREFERRED):
-        found = _from_catalogue(request, found)
-    netlist = Netlist(request.name, options, found.design, found.circuit, found.notes)
-    notes = (*found.notes, *buying_notes(netlist, request.source.circuit), *advice.notes(netlist))
-    return replace(netlist, notes=notes, warnings=(*found.warnings, *advice.warnings(netlist)))
+        realised = _from_catalogue(request, realised)
+    netlist = Netlist(request.name, options, realised.design, realised.circuit, realised.notes)
+    notes = (
+        *realised.notes,
+        *buying_notes(netlist, request.source.circuit),
+        *advice.notes(netlist),
+    )
+    return replace(netlist, notes=notes, warnings=(*realised.warnings, *advice.warnings(netlist)))
 
 
 def emit(request: Request, netlist: Netlist) -> Files:
@@ -110,7 +114,11 @@ def _with_exact_values(request: Request, designs: list[NetworkDesign]) -> Realis
     try:
         first = transfer.opamp_stages(model, options)
         attempts = tightened(
-            first, model.spec, with_a_closer_model, lambda s: s.share, transfer.left_for_the_model
+            first,
+            model.spec,
+            with_a_closer_model,
+            lambda s: s.fraction_of_tolerance,
+            transfer.left_for_the_model,
         )
         return attempts[-1].accepted()
     except transfer.NoStages as refusal:
@@ -124,18 +132,18 @@ def _from_catalogue(request: Request, exact: RealisedCircuit) -> RealisedCircuit
 
     def with_a_closer_model(spec: Spec) -> RealisedCircuit:
         closer = replace(request, spec=spec, netlist=options)
-        found = _with_exact_values(closer, design(closer))
-        if found.design.n not in by_n:
-            found = replace(found, design=_judged_as(exact.design, found.design))
-            by_n[found.design.n] = with_preferred_values(found, options)
-        return by_n[found.design.n]
+        realised = _with_exact_values(closer, design(closer))
+        if realised.design.n not in by_n:
+            realised = replace(realised, design=_judged_as(exact.design, realised.design))
+            by_n[realised.design.n] = with_preferred_values(realised, options)
+        return by_n[realised.design.n]
 
     attempts = tightened(
         by_n[exact.design.n],
         exact.design.spec,
         with_a_closer_model,
-        lambda found: found.share,
-        lambda _, share: _CLOSER_MODELS[share],
+        lambda realised: realised.fraction_of_tolerance,
+        lambda _, fraction: _CLOSER_MODELS[fraction],
     )
     return best_of(attempts, options)
 

@@ -1,1 +1,1 @@
-"""What each stage found, as a section of the report."""
+"""Every section of the report, made from the values that the stages and the checks return."""

@@ -18,10 +18,10 @@ from fdigen.identify.logs.verdict import fit_checks, validation_check
 from fdigen.identify.uncertainty import Estimate
 from fdigen.inputs.reading import Reading
 from fdigen.numerics.laplace import step_response
+from fdigen.report.plots.charts import TIME
 from fdigen.report.sections.estimates import estimates_json, estimates_table
 from fdigen.system.delay import Plant
 
-_TIME = "time (s)"
 _NOT_LINEAR = 1.5
 _MOST_NAMED = 8  # rows or gaps in a message
 
@@ -44,7 +44,7 @@ def data_section(identified: Identification, reading: Reading, start_is_given: b
         facts=facts,
         notes=reading.echo(),
         warnings=reading.warnings,
-        plots=[Plot("Input", _TIME, "input", [Curve("logged", log.time, log.input)])],
+        plots=[Plot("Input", TIME, "input", [Curve("logged", log.time, log.input)])],
     )
 
 
@@ -285,14 +285,14 @@ def _output_plot(title: str, experiment: Experiment, fit: PlantFit) -> Plot:
         # A wild reading would flatten the rest, so it is marked at the edge.
         left_out = log.output[~experiment.used].clip(output.min(), output.max())
         curves.append(Curve("left out", log.time[~experiment.used], left_out, points=True))
-    return Plot(title, _TIME, "output", curves)
+    return Plot(title, TIME, "output", curves)
 
 
 def _residual_plot(identified: Identification) -> Plot:
     likeliest = sorted(identified.fits, key=lambda name: identified.scores[name])[:2]
     names, time = dict.fromkeys([identified.name, *likeliest, "fopdt"]), identified.experiment.time
     curves = [Curve(name, time, identified.fits[name].residual) for name in names]
-    return Plot("Residuals", _TIME, "simulated − logged", curves)
+    return Plot("Residuals", TIME, "simulated − logged", curves)
 
 
 def _rivals_plot(identified: Identification, evidence: Evidence) -> Plot:
@@ -308,7 +308,7 @@ def _rivals_plot(identified: Identification, evidence: Evidence) -> Plot:
         Curve("allowed by the log", time, steps.min(axis=0), steps.max(axis=0)),
         Curve(identified.name, time, steps[0]),
     ]
-    return Plot("A unit step on every plant", _TIME, "output", curves)
+    return Plot("A unit step on every plant", TIME, "output", curves)
 
 
 def _extent(log: Log) -> str:

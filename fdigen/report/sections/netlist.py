@@ -9,7 +9,7 @@ from fdigen.analog.netlist import Netlist
 from fdigen.analog.network import KINDS
 from fdigen.analog.notation import value_text
 from fdigen.analog.opamps import Amplifier
-from fdigen.analog.parts.montecarlo import SHARE_INSIDE, MonteCarlo, percents
+from fdigen.analog.parts.montecarlo import PERCENT_INSIDE, MonteCarlo, percents
 from fdigen.analog.subcircuit import ROLES, compared
 from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import log_error
@@ -122,12 +122,12 @@ def monte_carlo_section(netlist: Netlist, run: MonteCarlo, boards: Check | None)
             "part_tolerance_percent": {KINDS[kind]: value for kind, value in spreads.items()},
             "yield_percent": run.yield_percent,
             "tolerance": vars(run.tolerance),
-            f"met_by_{SHARE_INSIDE}_percent": vars(run.typical),
+            f"met_by_{PERCENT_INSIDE}_percent": vars(run.typical),
             "worst": vars(run.worst),
             "most_sensitive": [{"part": x.part, **vars(x.error)} for x in listed],
         },
         notes=[
-            f"{SHARE_INSIDE}% of the boards are within {run.typical}. "
+            f"{PERCENT_INSIDE}% of the boards are within {run.typical}. "
             f"The parts that matter most: {', '.join(x.part for x in listed[:3])}.",
             *([] if netlist.binding_tolerance else [_NO_TOLERANCE]),
         ],
@@ -147,7 +147,7 @@ def _envelopes(netlist: Netlist, run: MonteCarlo) -> list[Plot]:
             title=f"{plot.title} over part tolerances",
             curves=[
                 Curve("all boards", run.omega, least, greatest),
-                Curve(f"{SHARE_INSIDE}%", run.omega, lower, upper),
+                Curve(f"{PERCENT_INSIDE}%", run.omega, lower, upper),
                 *plot.curves,
             ],
         )

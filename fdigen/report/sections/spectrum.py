@@ -18,28 +18,29 @@ from fdigen.report.sections.estimates import estimates_json, estimates_table
 
 _FREQUENCY = "frequency (Hz)"
 _CURVE_POINTS = 400
+_MOST_RANGES = 30  # of points, in a message
 _VISIBLE = 0.005  # a smaller error does not show in a plot
 _NOISE_PEAK = 3.0  # times its RMS
 _POOR_DATA, _OUTLIERS = "The data are poor", "Outliers, which are still in the fit"
 
 
-def data_section(spectrum: Spectrum, reading: Reading, found: Consistency) -> Section:
-    warnings, numbers = list(reading.warnings), spectrum.numbers[found.outliers]
-    if found.noise > POOR_FLOOR and not found.needs_more_than_cells:
+def data_section(spectrum: Spectrum, reading: Reading, data: Consistency) -> Section:
+    warnings, numbers = list(reading.warnings), spectrum.numbers[data.outliers]
+    if data.noise > POOR_FLOOR and not data.needs_more_than_cells:
         warnings.append(
             f"{_POOR_DATA}: no network of RC and RL cells comes nearer than "
-            f"{_percent(found.floor)} (the Kramers-Kronig floor). Look for drift, noise or too "
+            f"{_percent(data.floor)} (the Kramers-Kronig floor). Look for drift, noise or too "
             "large an amplitude, and narrow `band` to the sound part."
         )
     if len(numbers):
-        worst = f"{_percent(found.misses[0])} at {spectrum.hertz[found.outliers[0]]:.4g} Hz"
+        worst = f"{_percent(data.misses[0])} at {spectrum.hertz[data.outliers[0]]:.4g} Hz"
         warnings.append(
-            f"{_OUTLIERS}: {'point' + 's' * (len(numbers) > 1)} "
+            f"{_OUTLIERS}: {'points' if len(numbers) > 1 else 'point'} "
             f"{_ranges(numbers)} (off by up to {worst}). With `drop` {_ranges(numbers)} the floor "
-            f"is {_percent(found.floor_without_outliers)}."
+            f"is {_percent(data.floor_without_outliers)}."
         )
-    # In sound data, noise alone takes the real part of a nearly pure reactance below zero.
-    least = -_NOISE_PEAK * found.noise if found.noise <= POOR_FLOOR else 0.0
+    # In good data, noise alone takes the real part of a nearly pure reactance below zero.
+    least = -_NOISE_PEAK * data.noise if data.noise <= POOR_FLOOR else 0.0
     if len(active := spectrum.numbers[spectrum.impedance.real < least * abs(spectrum.impedance)]):
         warnings.append(
             f"No passive network has a negative real part, as at point {listed(sorted(active))}."
@@ -47,17 +48,17 @@ def data_section(spectrum: Spectrum, reading: Reading, found: Consistency) -> Se
     outliers = [
         {"point": int(number), "hertz": float(hertz), "miss": float(miss)}
         for number, hertz, miss in zip(
-            numbers, spectrum.hertz[found.outliers], found.misses, strict=True
+            numbers, spectrum.hertz[data.outliers], data.misses, strict=True
         )
     ]
     first = spectrum[np.argsort(spectrum.numbers)[:1]]
     hertz, z = float(first.hertz[0]), complex(first.impedance[0])
-    figures = [Check("Kramers-Kronig floor, RMS", 100 * found.floor, None, "%")]
+    figures = [Check("Kramers-Kronig floor, RMS", 100 * data.floor, None, "%")]
     residuals_title = "Kramers-Kronig residuals"
-    if found.needs_more_than_cells:
+    if data.needs_more_than_cells:
         figures = [
-            Check("noise, RMS", 100 * found.noise, None, "%"),
-            Check("floor of RC and RL cells, RMS", 100 * found.floor, None, "%"),
+            Check("noise, RMS", 100 * data.noise, None, "%"),
+            Check("floor of RC and RL cells, RMS", 100 * data.floor, None, "%"),
         ]
         residuals_title = "Residuals of any number of cells"
     return Section(
@@ -67,14 +68,14 @@ def data_section(spectrum: Spectrum, reading: Reading, found: Consistency) -> Se
         figures,
         reading.to_json()
         | {"points": len(spectrum), "first_point": [hertz, z.real, z.imag]}
-        | {"band_hz": spectrum.hertz[[0, -1]].tolist(), "floor": found.floor, "outliers": outliers}
-        | {"noise": found.noise, "resonance_hz": found.resonance},
+        | {"band_hz": spectrum.hertz[[0, -1]].tolist(), "floor": data.floor, "outliers": outliers}
+        | {"noise": data.noise, "resonance_hz": data.resonance},
         notes=[
             *reading.echo(),
             f"The first point is {z.real:.6g}{z.imag:+.6g}j ohm at {hertz:.7g} Hz.",
         ],
         warnings=warnings,
-        plots=[residual_plot(residuals_title, spectrum, found.residuals)],
+        plots=[residual_plot(residuals_title, spectrum, data.residuals)],
     )
 
 
@@ -94,11 +95,9 @@ def fit_section(fit: SpectrumFit, asked_n: int | None) -> Section:
         kinds = [cell.kind for cell in fit.network.cells]
         counts = " and ".join(f"{kinds.count(kind)} {kind}" for kind in ("RC", "RL"))
         summary = f"passive network, n={len(kinds)} ({counts} cells)"
-        if asked_n is None:
-            summary += f", the fewest within {NEAR_FLOOR - 1:.0%} of the floor" * (
-                rms <= NEAR_FLOOR * floor
-            )
-        elif len(kinds) < asked_n:
+        if asked_n is None and rms <= NEAR_FLOOR * floor:
+            summary += f", the fewest within {NEAR_FLOOR - 1:.0%} of the floor"
+        elif asked_n is not None and len(kinds) < asked_n:
             notes.append(f"`n` is {asked_n}, but no further cell lowers the error.")
         table, facts["rms_by_n"] = _parts_table(fit), list(fit.rms_by_n)
         plots.append(_error_against_n(fit.rms_by_n, floor, len(kinds), rms))
@@ -202,8 +201,8 @@ def _extent(spectrum: Spectrum) -> str:
     return f"{len(spectrum):,} points from {spectrum.hertz[0]:.4g} to {spectrum.hertz[-1]:.4g} Hz"
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if share < 9.99 else f"{share:.3g} times |Z|"
+def _percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%" if fraction < 9.99 else f"{fraction:.3g} times |Z|"
 
 
 def _ranges(numbers: np.ndarray) -> str:
@@ -211,4 +210,6 @@ def _ranges(numbers: np.ndarray) -> str:
     ordered = np.sort(numbers)
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return ",".join(texts[:30]) + ",..." * (len(texts) > 30)
+    if len(texts) > _MOST_RANGES:
+        texts[_MOST_RANGES:] = ["..."]
+    return ",".join(texts)

@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from fdigen.base.results import Check, Section, Table
-from fdigen.control.tuning.flat_phase import phase_slope
+from fdigen.base.results import Section, Table
+from fdigen.checks.tuning import drive_noise, tuning_checks
 from fdigen.control.tuning.task import TuningTask
 from fdigen.control.tuning.tuned import ClosedLoop, Tuned
-from fdigen.options.tune import TuneOptions
 from fdigen.report.sections.tuning_plots import other_loops, plots
 
 _LITTLE_GAIN = 0.03  # of the IAE: less than the error of any real plant's model
@@ -17,8 +16,6 @@ _SAME_NOISE = 1.05  # times the PID's noise gain
 _AT_BOUND = 0.99
 _SLOW_HOLD = 8  # degrees of lag at the crossover
 _STEPS = {"load": "load", "setpoint": "set-point"}
-# The model's tolerance of 0.1 dB and 1 degree moves a point with |L| = 1 by this much.
-_MODEL_SHIFT = 0.021
 
 _ROWS: dict[str, tuple[str, Callable[[Tuned], float]]] = {
     "iae_load": ("IAE, load step", lambda t: t.load.figures.iae),
@@ -68,7 +65,7 @@ def tune_section(tuned: Tuned, whole: Tuned | str, task: TuningTask) -> Section:
         "tune",
         "Tuning",
         _summary(task),
-        _checks(tuned, task, own["drive_noise"]),
+        tuning_checks(tuned, task),
         facts,
         [*comparison, *_notes(tuned, task)],
         [
@@ -82,7 +79,7 @@ def tune_section(tuned: Tuned, whole: Tuned | str, task: TuningTask) -> Section:
 
 def _figures(tuned: Tuned, task: TuningTask) -> dict[str, float]:
     figures = {key: row(tuned) for key, (_, row) in _ROWS.items()}
-    return figures | {"drive_noise": figures["drive_noise"] * (task.sensor.noise or math.nan)}
+    return figures | {"drive_noise": drive_noise(tuned, task)}
 
 
 def _facts(tuned: Tuned, figures: Mapping[str, float]) -> dict[str, Any]:
@@ -108,49 +105,6 @@ def _summary(task: TuningTask) -> str:
         )
     parts.append(f"sampled every {problem.dt:g} s" if problem.dt else "in continuous time")
     return ", ".join(parts)
-
-
-def _checks(tuned: Tuned, task: TuningTask, drive_noise: float) -> list[Check]:
-    """By the exact analysis of the printed controller, which shares no grid with the search."""
-    problem, options, margins = task.problem, task.options, tuned.margins
-    advice = "Sampling changes this loop more than a hold does. Shorten `dt`." if problem.dt else ""
-    checks = [Check("unstable poles", margins.unstable_poles, 0, "", advice)]
-    if problem.dt and not tuned.model:
-        checks.append(Check("models that cannot be sampled", 1, 0, "", "Shorten `dt`."))
-    if options.crossover:
-        checks += _flat_phase_checks(tuned, options, advice)
-        advice = "Lower `crossover`, or use `ms` in its place."
-    else:
-        checks.append(Check("largest sensitivity", margins.max_sensitivity, options.ms, "", advice))
-    if problem.rivals:
-        name = "largest sensitivity on a rival"
-        checks.append(Check(name, tuned.worst_ms, problem.worst_ms, "", advice))
-    if math.isfinite(task.drive_noise):
-        checks.append(Check("noise in the drive", drive_noise, task.drive_noise, "RMS", advice))
-    if options.bandwidth:
-        highest = max(margins.crossovers, default=0)
-        checks.append(Check("highest crossover", highest, options.bandwidth, "rad/s"))
-    if task.failure:
-        checks.append(Check("failures of the fit", 1, 0, "", task.failure))
-    return checks
-
-
-def _flat_phase_checks(tuned: Tuned, options: TuneOptions, advice: str) -> list[Check]:
-    """The three conditions are those of the continuous loop."""
-    margins, omega, wanted = tuned.loop.margins, options.crossover, options.phase_margin
-    assert omega and wanted
-    checks = [
-        Check("crossover, off by", 100 * abs(margins.crossover / omega - 1), 0.1, "%"),
-        Check("phase margin, off by", abs(margins.phase_margin_deg - wanted), 0.05, "deg"),
-        Check("slope of the phase", abs(phase_slope(tuned.loop, omega)), 0.1, "deg/decade"),
-    ]
-    if tuned.problem.dt:
-        off, allowed = abs(tuned.margins.phase_margin_deg - wanted), math.degrees(_MODEL_SHIFT)
-        checks += [
-            Check("phase margin as sampled, off by", off, allowed, "deg", advice),
-            Check("largest sensitivity as sampled", tuned.margins.max_sensitivity),
-        ]
-    return checks
 
 
 def _comparison(tuned: Tuned, whole: Tuned | str, task: TuningTask) -> str:

@@ -24,10 +24,10 @@ def other_loops(tuned: Tuned) -> dict[str, ClosedLoop]:
     if tuned.rivals:
         return dict(sorted(tuned.rivals.items(), key=lambda e: -e[1].margins.max_sensitivity))
     plant, plants = tuned.problem.plant, {}
-    for share in (-_OFF, _OFF):
-        plants[f"gain {share:+.0%}"] = replace(plant, system=plant.system * (1 + share))
-    for share in (-_OFF, _OFF) if plant.delay else ():
-        plants[f"dead time {share:+.0%}"] = replace(plant, delay=plant.delay * (1 + share))
+    for change in (-_OFF, _OFF):
+        plants[f"gain {change:+.0%}"] = replace(plant, system=plant.system * (1 + change))
+    for change in (-_OFF, _OFF) if plant.delay else ():
+        plants[f"dead time {change:+.0%}"] = replace(plant, delay=plant.delay * (1 + change))
     return {name: tuned.on(each) for name, each in plants.items()}
 
 
@@ -73,8 +73,8 @@ def _nyquist_curve(name: str, loop: ClosedLoop, tuned: Tuned) -> Curve:
     # A few turns show what a dead time does, and more would only blot the picture.
     delay, omega = tuned.loop.plant.delay, loop.curve.omega
     last_turn = _NYQUIST_TURNS * 2 * np.pi / delay if delay else np.inf
-    top = min(30 * tuned.band[1], last_turn, omega[-1])
-    gain = loop.gain(np.union1d(np.geomspace(tuned.band[0], top, 1500), omega[omega < top]))
+    highest = min(30 * tuned.band[1], last_turn, omega[-1])
+    gain = loop.gain(np.union1d(np.geomspace(tuned.band[0], highest, 1500), omega[omega < highest]))
     gain = np.where(np.abs(gain) <= _NYQUIST_RADIUS, gain, np.nan)
     return Curve(name, gain.real, gain.imag)
 

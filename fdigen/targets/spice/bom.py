@@ -39,7 +39,7 @@ def rows(circuit: Subcircuit, options: NetlistOptions) -> list[Row]:
     coupled = {
         one: f"perfectly coupled to {other}" for pair in pairs for one, other in (pair, pair[::-1])
     }
-    found = [
+    table = [
         _row(
             part,
             written_value(part),
@@ -51,8 +51,8 @@ def rows(circuit: Subcircuit, options: NetlistOptions) -> list[Row]:
     ]
     if isinstance(circuit, Amplifier):
         for number in range(1, len(circuit.stages) + 1):
-            found.append((f"U{number}", "1", "op-amp", f"at least {circuit.opamp}", *[""] * 5))
-    return found
+            table.append((f"U{number}", "1", "op-amp", f"at least {circuit.opamp}", *[""] * 5))
+    return table
 
 
 def as_csv(table: list[Row]) -> str:

@@ -41,7 +41,9 @@ def library(netlist: Netlist, warnings: Sequence[str] = ()) -> str:
     spec, role = design.spec, ROLES[circuit.role]
     error = Deviation.between(*compared(circuit, design))
     low, high = spec.band
-    method = f"{spec.method}, n={design.n}{f', k={spec.k}' * (spec.k > 1)}"
+    method = f"{spec.method}, n={design.n}"
+    if spec.k > 1:
+        method += f", k={spec.k}"
     if design.system.is_rational and not design.n:
         method = "exact"
     facts = {

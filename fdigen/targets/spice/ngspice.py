@@ -17,7 +17,7 @@ from fdigen.targets.spice import pyspice_link
 _TIMEOUT = 90.0  # seconds; the largest circuits that we make take a few
 _TROUBLE = re.compile(r"warning|error|singular|too small|abort|failed|unknown|fatal", re.I)
 _HARMLESS = re.compile(r"spinit|init(ialization)? file|codemodel|\.cm\b|\.osdi\b|graphics", re.I)
-# A divider by four, which a sound simulator gets right whatever it makes of the other decks. Its
+# A divider by four, which a working simulator gets right whatever it makes of the other decks. Its
 # resistors are so large that a leak to ground from a stray option would show.
 _CONTROL = "* control\nV1 in 0 dc 0 ac 1\nR1 in out 3e12\nR2 out 0 1e12\n.ac lin 1 1 1\n.end\n"
 
@@ -81,9 +81,9 @@ def simulate(
     if control is None or not np.allclose(control[1], 0.25, rtol=1e-9, atol=0):
         cause = f" ({said[0]})" if said else ""
         raise SimulatorFailure(simulator, f"could not solve a divider of two resistors{cause}")
-    found = re.findall(r"\b(ngspice|PySpice)-(\d[\w.+]*)", output)
+    versions = re.findall(r"\b(ngspice|PySpice)-(\d[\w.+]*)", output)
     waveforms = {deck: waveform for deck, waveform in read.items() if waveform}
-    return Simulation(simulator, waveforms, said, dict(sorted(found, reverse=True)))
+    return Simulation(simulator, waveforms, said, dict(sorted(versions, reverse=True)))
 
 
 def _commands(deck: str, analyses: Sequence[str], saved: str) -> list[str]:
@@ -149,12 +149,12 @@ def _read_raw(path: Path) -> Waveform | None:
     heading = re.compile(
         rb"Flags: (\w+).*?No\. Variables:\s*(\d+).*?No\. Points:\s*(\d+).*?Binary:\r?\n", re.S
     )
-    while found := heading.search(content, position):
-        kind, columns = np.dtype(complex if found[1] == b"complex" else float), int(found[2])
-        rows = min(int(found[3]), (len(content) - found.end()) // (kind.itemsize * columns))
-        table = np.frombuffer(content, kind, rows * columns, found.end()).reshape(rows, columns)
+    while match := heading.search(content, position):
+        kind, columns = np.dtype(complex if match[1] == b"complex" else float), int(match[2])
+        rows = min(int(match[3]), (len(content) - match.end()) // (kind.itemsize * columns))
+        table = np.frombuffer(content, kind, rows * columns, match.end()).reshape(rows, columns)
         tables.append(table[:, [0, -1]])
-        position = found.end() + table.nbytes
+        position = match.end() + table.nbytes
     if not tables:
         return None
     scale, values = np.vstack(tables).T

@@ -27,10 +27,10 @@ def sheet(title: str, circuit: Subcircuit) -> Box:
         rows = [_stage(circuit, number, tags) for number in range(1, len(circuit.stages) + 1)]
         lines.append(f"Op-amps: {circuit.opamp}. Ground is the pin ref.")
     elif isinstance(circuit, BufferedCells):
-        terms = circuit.terms()
-        chains = [_chain(chain, number) for number, chain in enumerate(terms.chains, 1)]
-        rows = [_port(terms.farads), *_side_by_side(chains)]
-        direct = f"{terms.ohms:.4g} V(i), plus " if terms.ohms else ""
+        cells = circuit.cells()
+        chains = [_chain(chain, number) for number, chain in enumerate(cells.chains, 1)]
+        rows = [_port(cells.farads), *_side_by_side(chains)]
+        direct = f"{cells.ohms:.4g} V(i), plus " if cells.ohms else ""
         lines.append("V(i) is the current into a. Ground is the pin b.")
         lines.append(f"V(sum) is {direct}each marked voltage times its factor.")
     else:
@@ -66,8 +66,8 @@ def _stage(amplifier: Amplifier, number: int, tags: Iterator[str]) -> Box:
     """The inputs on the left, and the feedback above the op-amp on the right."""
     stage, box = amplifier.stages[number - 1], Box()
     before = max(len(parts_of(network)) for _, network in stage.inputs)
-    share = before / (before + len(parts_of(stage.feedback)))
-    left = min(max(share * WIDTH, 4.5), WIDTH - 4.5)
+    fraction = before / (before + len(parts_of(stage.feedback)))
+    left = min(max(fraction * WIDTH, 4.5), WIDTH - 4.5)
     arms = [network_box(network, left, tags) for _, network in stage.inputs]
     x = max(arm.width for arm in arms) + 0.6
     taps: list[complex] = []

@@ -11,7 +11,7 @@ OPAMP_LENGTH = 2.165
 
 _POINTS_PER_UNIT = 36
 _MARGIN = 0.3
-# For each alignment, SVG's name for it and the share of the text that lies left of its point.
+# For each alignment, SVG's name for it and the fraction of the text that lies left of its point.
 _ALIGNMENTS = {"left": ("start", 0.0), "centre": ("middle", 0.5), "right": ("end", 1.0)}
 _RADII = {"dot": 0.055, "pin": 0.09}
 
