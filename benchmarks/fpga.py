@@ -4,7 +4,8 @@ import tempfile
 from pathlib import Path
 
 from fdigen.checks.verilog.synthesis import synthesise
-from fdigen.jobs import stages
+from fdigen.jobs.backends import verilog
+from fdigen.jobs.request import read_request
 
 HALF = {"band": (0.1, 300), "dt": 1e-3}
 PI = {"band": (0.1, 30), "dt": 0.01, "limits": (-10, 10)}
@@ -23,7 +24,8 @@ print("|---" * 9 + "|")
 for system, flags, options in CASES:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        module = stages.prepare("verilog", system, folder, options).realised["c"].module
+        request = read_request(system, {"type": "q15"} | options)
+        module = verilog.realise(request, verilog.design(request)).module
         (folder / "verilog").mkdir()
         (folder / module.path).write_text(module.text)
         cost = synthesise(module, folder, folder).facts

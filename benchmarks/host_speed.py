@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 
 import fdigen
-from fdigen.digital.interface import Interface
+from fdigen.inputs.stored.build import decode_interface
 from fdigen.targets.c.library import compile_library
 
 SAMPLES = 200_000
@@ -27,9 +27,7 @@ def ours(folder, interface, *flags):
 def contenders(order, folder):
     """Ours in blocks and in steps, and SciPy's in two types. Each call allocates its output."""
     options = {"method": "wei2", "n": order // 2, "k": 2}
-    interface = Interface.from_json(
-        fdigen.c("s^-0.4", folder, verify=False, **options).to_json()["c"]
-    )
+    interface = decode_interface(fdigen.c("s^-0.4", folder, verify=False, **options).to_json()["c"])
     # The design's own biquads diverge in float32. An all-pass filter takes as long, and does not.
     sections = np.tile([0.5, -0.3, 1, 1, -0.3, 0.5], (order // 2, 1))
     singles, doubles = sections.astype(np.float32), NOISE.astype(float)

@@ -16,8 +16,7 @@ from fdigen.base.errors import FdigenError
 from fdigen.checks.board import cost
 from fdigen.checks.reference import Reference
 from fdigen.digital.interface import Interface
-from fdigen.jobs.target import stored_interface
-from fdigen.report import load_result
+from fdigen.inputs.stored.build import load_build
 from fdigen.targets.board.emulated.catalogue import TARGETS, Target
 from fdigen.targets.board.emulated.emulators import emulator_command
 from fdigen.targets.board.emulated.images import target_image
@@ -66,7 +65,7 @@ def make_pairs(scratch: Path) -> Iterator[Pair]:
         for number_type in (*GOALS, "q15"):
             folder, other = (scratch / f"{design}-{number_type}-{who}" for who in ("ours", "peer"))
             fdigen.c(system, folder, verify=False, type=number_type, **options)
-            ours = stored_interface(folder, load_result(folder))
+            ours = load_build(folder).interface
             peer = cmsis_peer.write_peer(ours, other)
             label = f"`{cmsis_peer.KERNELS[number_type].function}`"
             yield Pair(

@@ -15,8 +15,7 @@ from instructions import DESIGNS, SYSTEM, Kernel, in_blocks, measure, print_tabl
 
 import fdigen
 from fdigen.checks.reference import reference_output
-from fdigen.jobs.target import stored_interface
-from fdigen.report import load_result
+from fdigen.inputs.stored.build import load_build
 from fdigen.targets.board.emulated.catalogue import TARGETS
 from fdigen.targets.c.filter import compile_filter
 
@@ -48,7 +47,7 @@ float fdi_step(fdi_state_t *state, float input)
 def ours(scratch: Path, design: str, form: str) -> Kernel:
     folder = scratch / f"{design}-{form}"
     fdigen.c(SYSTEM, folder, verify=False, form=form, **DESIGNS[design])
-    return Kernel(f"`{form}`", folder, stored_interface(folder, load_result(folder)))
+    return Kernel(f"`{form}`", folder, load_build(folder).interface)
 
 
 def ours_in_blocks(kernel: Kernel) -> Kernel:

@@ -6,7 +6,7 @@ from pathlib import Path
 import fdigen
 from fdigen.checks import signals
 from fdigen.checks.code.runs import run_signal
-from fdigen.digital.interface import Interface
+from fdigen.inputs.stored.build import decode_interface
 from fdigen.targets.c.library import compile_library
 
 SIGNALS = {"Step": signals.step, "Slow sine": signals.sine(1e-6), "Noise": signals.noise}
@@ -26,7 +26,7 @@ for system, number_type, form, level in CASES:
     with tempfile.TemporaryDirectory() as folder:
         options = {"method": "wei2", "n": 10, "k": 2, "type": number_type, "form": form}
         report = fdigen.c(system, folder, verify=False, **options).to_json()
-        interface = Interface.from_json(report["c"])
+        interface = decode_interface(report["c"])
         library = compile_library(Path(folder), interface, FLAGS[level])
     found = (run_signal(library, shape, signals.LONGEST_RUN) for shape in SIGNALS.values())
     errors = " | ".join(f"{run.error:.1e}" for run in found)

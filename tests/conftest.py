@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import fdigen
-from fdigen.digital.interface import Interface
+from fdigen.inputs.stored.build import decode_interface
 
 pytest_plugins = ["tests.netlist_fixtures"]
 
@@ -58,6 +58,6 @@ def make_c(tmp_path):
         folder = tmp_path / f"c{next(numbers)}"
         fdigen.c(system, folder, verify=False, **options)
         stored = json.loads((folder / "report.json").read_text())
-        return folder, Interface.from_json(stored["c"])
+        return folder, decode_interface(stored["c"])
 
     return make

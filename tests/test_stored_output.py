@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fdigen
-from fdigen.inputs.stored.fit import load_plant
+from fdigen.inputs.subject import read_plant
 from fdigen.system.delay import parse_plant
 
 pytestmark = pytest.mark.slow
@@ -61,9 +61,9 @@ def test_stored_tunes_still_work(release, term, dt, loop, tmp_path, short_runs):
 
 def test_a_build_into_its_plants_folder_keeps_the_fit(tmp_path):
     folder = shutil.copytree(STORED / "fit-1/plant", tmp_path / "plant")
-    before = load_plant(folder)
+    before = read_plant(folder)
     fdigen.c("2 + 0.05/s", folder, dt=1, plant=folder, verify=False)
-    assert load_plant(folder) == before
+    assert read_plant(folder) == before
 
 
 @pytest.mark.slow

@@ -3,78 +3,23 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from fdigen.api.boundary import public
-from fdigen.api.keywords import given, with_options
+from fdigen.api.boundary import public, with_options
+from fdigen.api.keywords import BuildKeywords, CKeywords, SpiceKeywords, VerilogKeywords
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping, Sequence
-
     from fdigen.base.results import Result
+    from fdigen.options.schema import Given
     from fdigen.system.expression import System
 
 
 @public
-@with_options("build")
+@with_options("build", BuildKeywords)
 def build(
     system: str | Path | System | float | Any = None,
     output: str | Path | None = None,
-    *,
-    circuit: str | None = None,
-    values: Sequence[float | str] | Mapping[str, float] | str | None = None,
-    band: Sequence[float | str] | None = None,
-    dt: float | str | None = None,
-    method: str | None = None,
-    n: int | None = None,
-    k: int | None = None,
-    epsilon: float | str | None = None,
-    tol_db: float | str | None = None,
-    tol_deg: float | str | None = None,
-    exact_integrator: bool | None = None,
-    name: str | None = None,
-    verify: bool | None = None,
-    check: bool | None = None,
-    type: str | None = None,
-    form: str | None = None,
-    input_range: float | str | None = None,
-    output_range: float | str | None = None,
-    limits: Sequence[float | str] | None = None,
-    rate_limit: float | str | None = None,
-    anti_windup: bool | None = None,
-    tunable: bool | None = None,
-    setpoint_weights: Sequence[float | str] | None = None,
-    tracking: bool | None = None,
-    tracking_time: float | str | None = None,
-    guard: bool | None = None,
-    cmsis: bool | None = None,
-    plant: str | Path | System | Any | None = None,
-    setpoint: float | str | None = None,
-    duration: float | str | None = None,
-    sensor_noise: float | str | None = None,
-    as_: str | None = None,
-    topology: str | None = None,
-    fewest_parts: bool | None = None,
-    resistors: str | None = None,
-    capacitors: str | None = None,
-    pairs: bool | None = None,
-    trials: int | None = None,
-    seed: int | None = None,
-    resistor_tolerance: float | str | None = None,
-    capacitor_tolerance: float | str | None = None,
-    impedance_level: float | str | None = None,
-    opamp_gain: float | str | None = None,
-    opamp_gbw: float | str | None = None,
-    simulator: str | None = None,
-    columns: Mapping[str, str | int] | str | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    frequency_unit: str | None = None,
-    impedance_unit: str | None = None,
-    phase_unit: str | None = None,
-    sign: str | None = None,
-    sweep: int | str | None = None,
-    drop: Iterable[int] | str | None = None,
+    **options: Unpack[BuildKeywords],
 ) -> Result:
     """Write a netlist and C for a system, and verify both.
 
@@ -105,52 +50,15 @@ def build(
     >>> result.passed, "spice/fdi.lib" in result.files, "c/src/fdi.c" in result.files
     (True, True, True)
     """
-    return _run("build", system, output, given(locals()))
+    return _run("build", system, output, options)
 
 
 @public
-@with_options("spice")
+@with_options("spice", SpiceKeywords)
 def spice(
     system: str | Path | System | float | Any = None,
     output: str | Path | None = None,
-    *,
-    circuit: str | None = None,
-    values: Sequence[float | str] | Mapping[str, float] | str | None = None,
-    band: Sequence[float | str] | None = None,
-    dt: float | str | None = None,
-    method: str | None = None,
-    n: int | None = None,
-    k: int | None = None,
-    epsilon: float | str | None = None,
-    tol_db: float | str | None = None,
-    tol_deg: float | str | None = None,
-    exact_integrator: bool | None = None,
-    name: str | None = None,
-    verify: bool | None = None,
-    check: bool | None = None,
-    as_: str | None = None,
-    topology: str | None = None,
-    fewest_parts: bool | None = None,
-    resistors: str | None = None,
-    capacitors: str | None = None,
-    pairs: bool | None = None,
-    trials: int | None = None,
-    seed: int | None = None,
-    resistor_tolerance: float | str | None = None,
-    capacitor_tolerance: float | str | None = None,
-    impedance_level: float | str | None = None,
-    opamp_gain: float | str | None = None,
-    opamp_gbw: float | str | None = None,
-    simulator: str | None = None,
-    columns: Mapping[str, str | int] | str | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    frequency_unit: str | None = None,
-    impedance_unit: str | None = None,
-    phase_unit: str | None = None,
-    sign: str | None = None,
-    sweep: int | str | None = None,
-    drop: Iterable[int] | str | None = None,
+    **options: Unpack[SpiceKeywords],
 ) -> Result:
     """Write a netlist for a system, and verify it in ngspice.
 
@@ -171,56 +79,15 @@ def spice(
     >>> result.passed, "spice/cpe.lib" in result.files
     (True, True)
     """
-    return _run("spice", system, output, given(locals()))
+    return _run("spice", system, output, options)
 
 
 @public
-@with_options("c")
+@with_options("c", CKeywords)
 def c(
     system: str | Path | System | float | Any = None,
     output: str | Path | None = None,
-    *,
-    circuit: str | None = None,
-    values: Sequence[float | str] | Mapping[str, float] | str | None = None,
-    band: Sequence[float | str] | None = None,
-    dt: float | str | None = None,
-    method: str | None = None,
-    n: int | None = None,
-    k: int | None = None,
-    epsilon: float | str | None = None,
-    tol_db: float | str | None = None,
-    tol_deg: float | str | None = None,
-    exact_integrator: bool | None = None,
-    name: str | None = None,
-    verify: bool | None = None,
-    check: bool | None = None,
-    type: str | None = None,
-    form: str | None = None,
-    input_range: float | str | None = None,
-    output_range: float | str | None = None,
-    limits: Sequence[float | str] | None = None,
-    rate_limit: float | str | None = None,
-    anti_windup: bool | None = None,
-    tunable: bool | None = None,
-    setpoint_weights: Sequence[float | str] | None = None,
-    tracking: bool | None = None,
-    tracking_time: float | str | None = None,
-    guard: bool | None = None,
-    cmsis: bool | None = None,
-    plant: str | Path | System | Any | None = None,
-    setpoint: float | str | None = None,
-    duration: float | str | None = None,
-    sensor_noise: float | str | None = None,
-    as_: str | None = None,
-    columns: Mapping[str, str | int] | str | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    frequency_unit: str | None = None,
-    impedance_unit: str | None = None,
-    phase_unit: str | None = None,
-    sign: str | None = None,
-    sweep: int | str | None = None,
-    drop: Iterable[int] | str | None = None,
+    **options: Unpack[CKeywords],
 ) -> Result:
     """Write C for a system, then compile it and verify it on this machine.
 
@@ -241,56 +108,15 @@ def c(
     >>> result.passed
     True
     """
-    return _run("c", system, output, given(locals()))
+    return _run("c", system, output, options)
 
 
 @public
-@with_options("verilog")
+@with_options("verilog", VerilogKeywords)
 def verilog(
     system: str | Path | System | float | Any = None,
     output: str | Path | None = None,
-    *,
-    circuit: str | None = None,
-    values: Sequence[float | str] | Mapping[str, float] | str | None = None,
-    band: Sequence[float | str] | None = None,
-    dt: float | str | None = None,
-    method: str | None = None,
-    n: int | None = None,
-    k: int | None = None,
-    epsilon: float | str | None = None,
-    tol_db: float | str | None = None,
-    tol_deg: float | str | None = None,
-    exact_integrator: bool | None = None,
-    name: str | None = None,
-    verify: bool | None = None,
-    check: bool | None = None,
-    type: str | None = None,
-    tunable: bool | None = None,
-    setpoint_weights: Sequence[float | str] | None = None,
-    tracking: bool | None = None,
-    tracking_time: float | str | None = None,
-    input_range: float | str | None = None,
-    output_range: float | str | None = None,
-    limits: Sequence[float | str] | None = None,
-    rate_limit: float | str | None = None,
-    anti_windup: bool | None = None,
-    parallel: bool | None = None,
-    presets: bool | None = None,
-    synthesise: bool | None = None,
-    plant: str | Path | System | Any | None = None,
-    setpoint: float | str | None = None,
-    duration: float | str | None = None,
-    sensor_noise: float | str | None = None,
-    as_: str | None = None,
-    columns: Mapping[str, str | int] | str | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    frequency_unit: str | None = None,
-    impedance_unit: str | None = None,
-    phase_unit: str | None = None,
-    sign: str | None = None,
-    sweep: int | str | None = None,
-    drop: Iterable[int] | str | None = None,
+    **options: Unpack[VerilogKeywords],
 ) -> Result:
     """Write a Verilog-2005 module and its C twin, and verify that they agree bit for bit.
 
@@ -312,10 +138,10 @@ def verilog(
     >>> result.to_json()["verilog"]["clocks_per_sample"]
     1
     """
-    return _run("verilog", system, output, given(locals()))
+    return _run("verilog", system, output, options)
 
 
-def _run(job: str, system: object, output: str | Path | None, options: dict[str, Any]) -> Result:
-    from fdigen.jobs import project
+def _run(command: str, system: object, output: str | Path | None, options: Given) -> Result:
+    from fdigen.jobs.project import run_build
 
-    return project.run(job, system, output, options)
+    return run_build(command, system, output, options)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Unpack
 
-from fdigen.api.boundary import public
-from fdigen.api.keywords import given, with_options
+from fdigen.api.boundary import public, with_options
+from fdigen.api.keywords import FitKeywords
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping, Sequence
+    from collections.abc import Sequence
     from pathlib import Path
 
     from numpy.typing import ArrayLike
@@ -17,32 +17,11 @@ if TYPE_CHECKING:
 
 
 @public
-@with_options("fit")
+@with_options("fit", FitKeywords)
 def fit(
     data: str | Path | Sequence[ArrayLike],
     output: str | Path | None = None,
-    *,
-    n: int | None = None,
-    band: tuple[float | str, float | str] | None = None,
-    circuit: str | None = None,
-    values: Sequence[float] | Mapping[str, float] | str | None = None,
-    model: str | None = None,
-    validate: str | Path | Sequence[ArrayLike] | None = None,
-    initial_input: float | None = None,
-    time_unit: str | None = None,
-    dt: float | str | None = None,
-    step: tuple[float, float] | None = None,
-    step_time: float | str | None = None,
-    columns: Mapping[str, str | int] | str | None = None,
-    sheet: str | int | None = None,
-    decimal: Literal["point", "comma"] | None = None,
-    frequency_unit: str | None = None,
-    impedance_unit: str | None = None,
-    phase_unit: Literal["deg", "rad"] | None = None,
-    sign: Literal["plain", "negated"] | None = None,
-    sweep: int | Literal["all"] | None = None,
-    drop: Iterable[int] | str | None = None,
-    name: str | None = None,
+    **options: Unpack[FitKeywords],
 ) -> Result:
     """Fit a passive network to an impedance spectrum, or a plant to a step test.
 
@@ -138,8 +117,6 @@ def fit(
     >>> fdigen.fit((t, t >= 3, y)).system
     '2/(1 + 5*s)*exp(-1.5*s)'
     """
-    from fdigen.jobs import project
     from fdigen.jobs.fit import run_fit
 
-    source, options = project.single_system("fit", data, given(locals()))
-    return run_fit(source, project.output_folder(data, output), options)
+    return run_fit(data, output, options)

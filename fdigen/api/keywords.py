@@ -1,55 +1,150 @@
-"""Ties a public function's keywords to the option schema."""
+"""The public functions' keywords, each once with its type. A test holds them to `options/`."""
 
-import inspect
-import re
-import textwrap
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from __future__ import annotations
 
-from fdigen.base.choices import suggestion
-from fdigen.base.errors import InputError
-from fdigen.options.commands import FLAGS, options_of
-from fdigen.options.schema import Option
+from typing import TYPE_CHECKING, Any, TypedDict
 
-_P = ParamSpec("_P")
-_T = TypeVar("_T")
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Mapping, Sequence
+    from pathlib import Path
+
+    from numpy.typing import ArrayLike
+
+    from fdigen.system.expression import System
 
 
-def with_options(command: str) -> Callable[[Callable[_P, _T]], Callable[_P, _T]]:
-    """Documents each keyword in the schema's words, and names the nearest for an unknown one."""
-
-    def decorate(function: Callable[_P, _T]) -> Callable[_P, _T]:
-        known = inspect.signature(function).parameters
-
-        @wraps(function)
-        def call(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
-            for name in [name for name in keywords if name not in known]:
-                if keywords.pop(name) is not None or name not in FLAGS:
-                    hint = suggestion(name, list(known))
-                    raise InputError(f"{function.__name__} has no option {name!r}{hint}")
-            return function(*arguments, **keywords)
-
-        head, heading, tail = (inspect.getdoc(function) or "").partition("\nReturns\n")
-        entries = [
-            _entry(option, known[option.name].annotation)
-            for option in options_of(command)
-            if option.name in known and not re.search(rf"^{option.name} : ", head, re.M)
-        ]
-        call.__doc__ = head + "".join(entries) + heading + tail
-        return call
-
-    return decorate
+class _Source(TypedDict, total=False):
+    circuit: str | None
+    values: Sequence[float | str] | Mapping[str, float] | str | None
+    columns: Mapping[str, str | int] | str | None
+    sheet: str | int | None
+    decimal: str | None
+    frequency_unit: str | None
+    impedance_unit: str | None
+    phase_unit: str | None
+    sign: str | None
+    sweep: int | str | None
+    drop: Iterable[int] | str | None
 
 
-def given(local_names: dict[str, Any]) -> dict[str, Any]:
-    """The options that a caller set, out of the function's `locals()`."""
-    return {name: v for name, v in local_names.items() if name in FLAGS and v is not None}
+class _Band(TypedDict, total=False):
+    band: Sequence[float | str] | None
+    dt: float | str | None
+    n: int | None
 
 
-def _entry(option: Option, annotation: str) -> str:
-    text = re.sub(r"\[([^][]*)\]$", r"Default: \1.", option.help)
-    if " " in option.values:
-        text = f"({option.values.replace(' ', ', ')}). {text}"
-    body = textwrap.fill(text, 88, initial_indent="    ", subsequent_indent="    ")
-    return f"{option.name} : {annotation.removesuffix(' | None')}, optional\n{body}\n"
+class _Order(_Band, total=False):
+    k: int | None
+
+
+class PairKeywords(_Order, total=False):
+    method: str | None
+    epsilon: float | str | None
+    tol_db: float | str | None
+    tol_deg: float | str | None
+
+
+class CompareKeywords(_Order, _Source, total=False):
+    exact_integrator: bool | None
+
+
+class _Model(PairKeywords, CompareKeywords, total=False):
+    as_: str | None
+
+
+class DesignKeywords(_Model, total=False):
+    sampled: bool | None
+
+
+class _Output(_Model, total=False):
+    name: str | None
+    verify: bool | None
+    check: bool | None
+
+
+class SpiceKeywords(_Output, total=False):
+    topology: str | None
+    fewest_parts: bool | None
+    resistors: str | None
+    capacitors: str | None
+    pairs: bool | None
+    trials: int | None
+    seed: int | None
+    resistor_tolerance: float | str | None
+    capacitor_tolerance: float | str | None
+    impedance_level: float | str | None
+    opamp_gain: float | str | None
+    opamp_gbw: float | str | None
+    simulator: str | None
+
+
+class _Loop(TypedDict, total=False):
+    plant: str | Path | System | Any | None
+    setpoint: float | str | None
+    duration: float | str | None
+    sensor_noise: float | str | None
+
+
+class _Program(_Output, _Loop, total=False):
+    type: str | None
+    input_range: float | str | None
+    output_range: float | str | None
+    limits: Sequence[float | str] | None
+    rate_limit: float | str | None
+    anti_windup: bool | None
+    tunable: bool | None
+    setpoint_weights: Sequence[float | str] | None
+    tracking: bool | None
+    tracking_time: float | str | None
+
+
+class CKeywords(_Program, total=False):
+    form: str | None
+    guard: bool | None
+    cmsis: bool | None
+
+
+class VerilogKeywords(_Program, total=False):
+    parallel: bool | None
+    presets: bool | None
+    synthesise: bool | None
+
+
+class BuildKeywords(CKeywords, SpiceKeywords):
+    pass
+
+
+class FitKeywords(_Band, _Source, total=False):
+    model: str | None
+    validate: str | Path | Sequence[ArrayLike] | None
+    initial_input: float | None
+    time_unit: str | None
+    step: tuple[float, float] | None
+    step_time: float | str | None
+    name: str | None
+
+
+class TuneKeywords(TypedDict, total=False):
+    controller: str | None
+    ms: float | str | None
+    objective: str | None
+    filter: float | str | None
+    bandwidth: float | str | None
+    crossover: float | str | None
+    phase_margin: float | str | None
+    dt: float | str | None
+    name: str | None
+    worst_ms: float | str | None
+    sensor_noise: float | str | None
+    drive_noise: float | str | None
+    nominal: bool | None
+
+
+class HilKeywords(_Loop, total=False):
+    target: str | None
+    port: str | None
+    baud: int | None
+    samples: int | None
+    timeout: float | str | None
+    cflags: str | None
+    clock: float | str | None

@@ -110,7 +110,7 @@ def loop_response(
 
 def _loop(controller: object, plant: object, dt: object) -> Loop:
     from fdigen.control.loop import Loop
-    from fdigen.jobs.backends.loop import read_plant
+    from fdigen.inputs.subject import read_plant
     from fdigen.system.objects import as_system
 
     loop = Loop(as_system(controller), read_plant(plant).best)

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from fdigen.api.boundary import public
-from fdigen.api.keywords import given, with_options
+from fdigen.api.boundary import public, with_options
+from fdigen.api.keywords import CompareKeywords, DesignKeywords, PairKeywords, SpiceKeywords
 from fdigen.base.errors import InputError
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping, Sequence
-
     from numpy.typing import ArrayLike
     from PySpice.Spice.Netlist import SubCircuit
 
@@ -22,32 +20,10 @@ if TYPE_CHECKING:
 
 
 @public
-@with_options("design")
+@with_options("design", DesignKeywords)
 def design(
     system: str | Path | System | float | Any = None,
-    *,
-    circuit: str | None = None,
-    values: Sequence[float | str] | Mapping[str, float] | str | None = None,
-    band: Sequence[float | str] | None = None,
-    dt: float | str | None = None,
-    method: str | None = None,
-    n: int | None = None,
-    k: int | None = None,
-    epsilon: float | str | None = None,
-    tol_db: float | str | None = None,
-    tol_deg: float | str | None = None,
-    exact_integrator: bool | None = None,
-    sampled: bool | None = None,
-    as_: str | None = None,
-    columns: Mapping[str, str | int] | str | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    frequency_unit: str | None = None,
-    impedance_unit: str | None = None,
-    phase_unit: str | None = None,
-    sign: str | None = None,
-    sweep: int | str | None = None,
-    drop: Iterable[int] | str | None = None,
+    **options: Unpack[DesignKeywords],
 ) -> Design:
     """The rational model of a system: by default, the smallest within 0.1 dB and 1 degree.
 
@@ -73,24 +49,16 @@ def design(
     >>> model.order, round(model.error.db, 3), round(model.error.degrees, 2)
     (10, 0.043, 0.28)
     """
-    from fdigen.jobs import models, project
+    from fdigen.jobs import models
 
-    return models.design_model(*project.single_system("design", system, given(locals())))
+    return models.design_model(system, options)
 
 
 @public
-@with_options("design")
+@with_options("design", PairKeywords)
 def complementary_pair(
     alpha: float,
-    *,
-    band: Sequence[float | str] | None = None,
-    dt: float | str | None = None,
-    method: str | None = None,
-    n: int | None = None,
-    k: int | None = None,
-    epsilon: float | str | None = None,
-    tol_db: float | str | None = None,
-    tol_deg: float | str | None = None,
+    **options: Unpack[PairKeywords],
 ) -> tuple[Design, Design]:
     """Models of s^-alpha and s^-(1 - alpha) whose product is exactly 1/s, even at 0.5.
 
@@ -113,31 +81,15 @@ def complementary_pair(
     from fdigen.approx.design import complementary_pair as designed_pair
     from fdigen.jobs.request import read_request
 
-    return designed_pair(alpha, read_request("s", given(locals())).spec)
+    return designed_pair(alpha, read_request("s", options).spec)
 
 
 @public
-@with_options("compare")
+@with_options("compare", CompareKeywords)
 def compare(
     system: str | Path | System | float | Any = None,
     output: str | Path | None = None,
-    *,
-    circuit: str | None = None,
-    values: Sequence[float | str] | Mapping[str, float] | str | None = None,
-    band: Sequence[float | str] | None = None,
-    dt: float | str | None = None,
-    n: int | None = None,
-    k: int | None = None,
-    exact_integrator: bool | None = None,
-    columns: Mapping[str, str | int] | str | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    frequency_unit: str | None = None,
-    impedance_unit: str | None = None,
-    phase_unit: str | None = None,
-    sign: str | None = None,
-    sweep: int | str | None = None,
-    drop: Iterable[int] | str | None = None,
+    **options: Unpack[CompareKeywords],
 ) -> Result:
     """The error of every method with the same number of poles.
 
@@ -159,54 +111,16 @@ def compare(
     >>> fdigen.compare("s^-0.5", n=6).to_json()["compare"]["methods"][0]["method"]
     'minimax'
     """
-    from fdigen.jobs import models, project
+    from fdigen.jobs import models
 
-    source, options = project.single_system("compare", system, given(locals()))
-    return models.comparison(source, None if output is None else Path(output), options)
+    return models.comparison(system, None if output is None else Path(output), options)
 
 
 @public
-@with_options("spice")
+@with_options("spice", SpiceKeywords)
 def pyspice_subcircuit(
     system: str | Path | System | float | Any = None,
-    *,
-    circuit: str | None = None,
-    values: Sequence[float | str] | Mapping[str, float] | str | None = None,
-    band: Sequence[float | str] | None = None,
-    dt: float | str | None = None,
-    method: str | None = None,
-    n: int | None = None,
-    k: int | None = None,
-    epsilon: float | str | None = None,
-    tol_db: float | str | None = None,
-    tol_deg: float | str | None = None,
-    exact_integrator: bool | None = None,
-    name: str | None = None,
-    verify: bool | None = None,
-    check: bool | None = None,
-    as_: str | None = None,
-    topology: str | None = None,
-    fewest_parts: bool | None = None,
-    resistors: str | None = None,
-    capacitors: str | None = None,
-    pairs: bool | None = None,
-    trials: int | None = None,
-    seed: int | None = None,
-    resistor_tolerance: float | str | None = None,
-    capacitor_tolerance: float | str | None = None,
-    impedance_level: float | str | None = None,
-    opamp_gain: float | str | None = None,
-    opamp_gbw: float | str | None = None,
-    simulator: str | None = None,
-    columns: Mapping[str, str | int] | str | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    frequency_unit: str | None = None,
-    impedance_unit: str | None = None,
-    phase_unit: str | None = None,
-    sign: str | None = None,
-    sweep: int | str | None = None,
-    drop: Iterable[int] | str | None = None,
+    **options: Unpack[SpiceKeywords],
 ) -> SubCircuit:
     """The network that `spice` would write, for use in PySpice. It is not verified.
 
@@ -225,10 +139,10 @@ def pyspice_subcircuit(
     >>> fdigen.pyspice_subcircuit("1/(25e-6 s^0.89)", band=(1, 1e4), name="cpe").name
     'cpe'
     """
-    from fdigen.jobs import project, request
     from fdigen.jobs.backends import netlist
+    from fdigen.jobs.request import read_request
 
-    asked = request.read_request(*project.single_system("spice", system, given(locals())))
+    asked = read_request(system, options, "spice")
     return netlist.pyspice_subcircuit(netlist.realise(asked, netlist.design(asked)))
 
 

@@ -3,33 +3,21 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
-from fdigen.api.boundary import public
-from fdigen.api.keywords import given, with_options
+from fdigen.api.boundary import public, with_options
+from fdigen.api.keywords import HilKeywords
 
 if TYPE_CHECKING:
     from fdigen.base.results import Result
-    from fdigen.system.expression import System
     from fdigen.targets.c.filter import Filter
 
 
 @public
-@with_options("hil")
+@with_options("hil", HilKeywords)
 def run_hil(
     folder: str | Path,
-    *,
-    target: str | None = None,
-    port: str | None = None,
-    baud: int | None = None,
-    samples: int | None = None,
-    timeout: float | str | None = None,
-    cflags: str | None = None,
-    clock: float | str | None = None,
-    plant: str | Path | System | Any | None = None,
-    setpoint: float | str | None = None,
-    duration: float | str | None = None,
-    sensor_noise: float | str | None = None,
+    **options: Unpack[HilKeywords],
 ) -> Result:
     """Run the C of an output folder on an emulated microcontroller, or on a board.
 
@@ -57,7 +45,7 @@ def run_hil(
     """
     from fdigen.jobs.target import run_on_target
 
-    return run_on_target(Path(folder), given(locals()))
+    return run_on_target(Path(folder), options)
 
 
 @public
@@ -86,7 +74,7 @@ def load_c(folder: str | Path) -> Filter:
     >>> round(float(fdigen.load_c("half").process([1.0] * 1000)[-1]), 1)  # 2/sqrt(pi) after 1 s
     1.1
     """
-    from fdigen.jobs.target import stored_interface, stored_result
+    from fdigen.jobs.target import read_build
     from fdigen.targets.c.filter import compile_filter
 
-    return compile_filter(Path(folder), stored_interface(Path(folder), stored_result(Path(folder))))
+    return compile_filter(Path(folder), read_build(Path(folder)).interface)

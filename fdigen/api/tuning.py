@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from fdigen.api.boundary import public
-from fdigen.api.keywords import given, with_options
+from fdigen.api.boundary import public, with_options
+from fdigen.api.keywords import TuneKeywords
 
 if TYPE_CHECKING:
     from fdigen.base.results import Result
@@ -14,24 +14,11 @@ if TYPE_CHECKING:
 
 
 @public
-@with_options("tune")
+@with_options("tune", TuneKeywords)
 def tune(
     plant: str | Path | System | Any,
     output: str | Path | None = None,
-    *,
-    controller: str | None = None,
-    ms: float | str | None = None,
-    objective: str | None = None,
-    filter: float | str | None = None,
-    bandwidth: float | str | None = None,
-    crossover: float | str | None = None,
-    phase_margin: float | str | None = None,
-    dt: float | str | None = None,
-    name: str | None = None,
-    worst_ms: float | str | None = None,
-    sensor_noise: float | str | None = None,
-    drive_noise: float | str | None = None,
-    nominal: bool | None = None,
+    **options: Unpack[TuneKeywords],
 ) -> Result:
     """Tune `kp + ki/s^lam + kd*s^mu` and its filter for a plant, with no starting values.
 
@@ -65,8 +52,6 @@ def tune(
     >>> round(result.facts["ms"], 2), round(result.facts["iae"], 3)
     (1.4, 0.711)
     """
-    options = given(locals() | {"plant": None})
-    from fdigen.jobs import project
     from fdigen.jobs.tune import run_tune
 
-    return run_tune(*project.tuning_task(plant, output, options))
+    return run_tune(plant, output, options)

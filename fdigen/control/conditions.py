@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 from fdigen.control.evidence import (
     Evidence,
     KnownPlant,
     LoopBounds,
     Sensor,
-    rivals_from_json,
-    rivals_to_json,
 )
-from fdigen.system.delay import Plant, parse_plant
+from fdigen.system.delay import Plant
 
 UNTUNED_MS = 3.0
 """For a controller that was not tuned on the fit. It leaves a gain margin of 1.5, and 19°."""
@@ -69,35 +66,6 @@ class LoopConditions:
         """The sensor keeps its steps, unless they alone are more than that."""
         step = self.sensor.step if self.sensor.step <= noise * math.sqrt(12) else 0.0
         return replace(self, sensor=Sensor(noise, step))
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "plant": str(self.best),
-            "rivals": rivals_to_json(self.rivals),
-            "sensor": asdict(self.sensor),
-            "bounds": asdict(self.bounds),
-            "tuned": self.tuned,
-            "logged_change": self.logged_change,
-            "resting_input": self.resting_input,
-            "failure": self.failure,
-        }
-
-    @staticmethod
-    def from_json(stored: Mapping[str, Any]) -> "LoopConditions":
-        """The first reports have the plant alone. Raises one of `storedfile.MALFORMED`."""
-        best = parse_plant(stored["plant"])
-        if "rivals" not in stored:
-            return LoopConditions(best)
-        return LoopConditions(
-            best,
-            rivals_from_json(stored["rivals"]),
-            Sensor.from_json(stored["sensor"]),
-            LoopBounds.from_json(stored["bounds"]),
-            bool(stored["tuned"]),
-            float(stored["logged_change"]),
-            float(stored.get("resting_input", 0.0)),
-            str(stored["failure"]),
-        )
 
 
 def logged_change(log: Evidence) -> float:

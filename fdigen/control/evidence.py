@@ -2,13 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
-from fdigen.system.delay import Plant, parse_plant
-
-MOST_RIVALS = 40
-"""In a stored file. A fit saves about ten, and each costs a run of the loop."""
+from fdigen.system.delay import Plant
 
 
 @dataclass(frozen=True)
@@ -23,10 +19,6 @@ class Sensor:
     @property
     def noise_before_rounding(self) -> float:
         return math.sqrt(max(self.noise**2 - self.step**2 / 12, 0.0))
-
-    @staticmethod
-    def from_json(stored: Mapping[str, Any]) -> "Sensor":
-        return Sensor(_size(stored["noise"]), _size(stored["step"]))
 
 
 @dataclass(frozen=True)
@@ -57,26 +49,6 @@ class Evidence:
     def largest_input(self) -> float:
         return max(map(abs, self.input_range))
 
-    def to_json(self) -> dict[str, Any]:
-        parts = {"sensor": asdict(self.sensor), "operating_point": asdict(self.operating_point)}
-        return vars(self) | parts | {"rivals": rivals_to_json(self.rivals)}
-
-    @staticmethod
-    def from_json(stored: Mapping[str, Any]) -> "Evidence":
-        """Raises one of `storedfile.MALFORMED`."""
-        rest, period = stored["operating_point"], _size(stored["period"])
-        if not period:
-            raise ValueError("not a period")
-        return Evidence(
-            rivals_from_json(stored["rivals"]),
-            Sensor.from_json(stored["sensor"]),
-            period,
-            OperatingPoint(_finite(rest["input"]), _finite(rest["output"])),
-            _range(stored["input_range"]),
-            _range(stored["output_range"]),
-            str(stored["failure"]),
-        )
-
 
 @dataclass(frozen=True)
 class KnownPlant:
@@ -98,38 +70,3 @@ class LoopBounds:
     """The same on every rival."""
     drive_noise: float = math.inf
     """The RMS by which the sensor's noise may move the drive, on the best plant."""
-
-    @staticmethod
-    def from_json(stored: Mapping[str, Any]) -> "LoopBounds":
-        """JSON has null for infinity."""
-        bounds = {name: math.inf if size is None else float(size) for name, size in stored.items()}
-        if not all(size > 0 for size in bounds.values()):
-            raise ValueError("not a bound")
-        return LoopBounds(**bounds)
-
-
-def rivals_to_json(rivals: Mapping[str, Plant]) -> dict[str, str]:
-    return {label: str(plant) for label, plant in rivals.items()}
-
-
-def rivals_from_json(stored: Mapping[str, Any]) -> dict[str, Plant]:
-    if len(stored) > MOST_RIVALS:
-        raise ValueError("too many plants")
-    return {str(label): parse_plant(text) for label, text in stored.items()}
-
-
-def _finite(stored: Any) -> float:
-    if not math.isfinite(value := float(stored)):
-        raise ValueError("not finite")
-    return value
-
-
-def _size(stored: Any) -> float:
-    if (value := _finite(stored)) < 0:
-        raise ValueError("negative")
-    return value
-
-
-def _range(stored: Sequence[Any]) -> tuple[float, float]:
-    low, high = sorted(map(_finite, stored))
-    return low, high

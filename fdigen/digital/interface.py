@@ -1,19 +1,17 @@
 """What a caller must know about a generated filter. `report.json` stores it under "c"."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
-from fdigen.base.results import strict_json
 from fdigen.digital.formats import FORMATS, NumberFormat, power_of_two_above
 from fdigen.rational.discrete import DiscreteModel
 
-_T = TypeVar("_T")
 _GAIN_HEADROOM = 8  # a fixed-point gain can be raised to at least this many times its first value
 LONGEST_FRAME = 64  # samples; a longer one would save under one operation a sample
 
@@ -157,86 +155,3 @@ class Interface:
     def decode_input(self, samples: ArrayLike) -> Reals:
         """The input values that encoded samples stand for, rounding included."""
         return self.format.decode(samples, self.input_range)
-
-    def to_json(self) -> dict[str, Any]:
-        stored = vars(self) | {"model_in_z_minus_1": _model_to_json(self.model)}
-        stored["terms"] = [
-            vars(term) | {"model": _model_to_json(term.model)} for term in self.terms
-        ]
-        stored["multirate"] = [
-            vars(part) | {end: _model_to_json(getattr(part, end)) for end in ("before", "after")}
-            for part in self.multirate
-        ]
-        del stored["model"]
-        return strict_json(stored)
-
-    @staticmethod
-    def from_json(stored: Mapping[str, Any]) -> "Interface":
-        try:
-            held = stored.get("held_poles")
-            found = Interface(
-                name=stored["name"],
-                type=stored["type"],
-                form=stored["form"],
-                dt=float(stored["dt"]),
-                band=_pair(stored["band"]),
-                model=_model_from_json(stored["model_in_z_minus_1"]),
-                input_range=float(stored["input_range"]),
-                output_range=float(stored["output_range"]),
-                limits=_pair(stored["limits"]) if stored["limits"] else None,
-                design_id=int(stored["design_id"]),
-                gain_ranges={name: float(size) for name, size in stored["gain_ranges"].items()},
-                terms=tuple(map(_term_from_json, stored.get("terms", ()))),
-                setpoint_weights=_optional(_pair, stored.get("setpoint_weights")),
-                rate_limit=_optional(float, stored.get("rate_limit")),
-                tracking_time=_optional(float, stored.get("tracking_time")),
-                held_poles=None if held is None else tuple(complex(*pole) for pole in held),
-                multirate=tuple(map(_slow_part_from_json, stored.get("multirate", ()))),
-            )
-            times = (found.dt, *found.band, found.rate_limit or 1, found.tracking_time or 1)
-            sizes = (*times, found.input_range, found.output_range)
-            named = all(n.isascii() and n.isidentifier() for n in (found.name, *found.gain_ranges))
-            named &= all(0 <= p.branch < max(len(found.terms), 1) for p in found.multirate)
-            if named and found.type in FORMATS and all(size > 0 for size in sizes):
-                return found
-        except (KeyError, IndexError, TypeError, ValueError, AttributeError):
-            pass
-        raise InputError('the "c" part of report.json is damaged; build the folder again')
-
-
-def _model_to_json(model: DiscreteModel) -> dict[str, Any]:
-    return {"zeros": model.zeros + 0j, "poles": model.poles + 0j, "gain": model.gain}
-
-
-def _model_from_json(stored: Mapping[str, Any]) -> DiscreteModel:
-    zeros, poles = ([complex(*root) for root in stored[key]] for key in ("zeros", "poles"))
-    return DiscreteModel(zeros, poles, stored["gain"])
-
-
-def _term_from_json(stored: Mapping[str, Any]) -> ControllerTerm:
-    gain, weight = float(stored["gain"]), float(stored["setpoint_weight"])
-    return ControllerTerm(
-        str(stored["name"]), gain, _model_from_json(stored["model"]), stored["text"], weight
-    )
-
-
-def _slow_part_from_json(stored: Mapping[str, Any]) -> SlowPart:
-    branch, stage, period = (int(stored[key]) for key in ("branch", "stage", "period"))
-    count = len(stored["feed"])
-    if not 0 < count < period <= LONGEST_FRAME:
-        raise ValueError("no such frame")
-    shapes = {"change": (count, count), "feed": (count,), "output": (count,)}
-    change, feed, output = (
-        np.array(stored[key], float).reshape(shape).tolist() for key, shape in shapes.items()
-    )
-    before, after = (_model_from_json(stored[end]) for end in ("before", "after"))
-    direct = float(stored["direct"])
-    return SlowPart(branch, stage, period, change, feed, output, direct, before, after)
-
-
-def _pair(stored: Sequence[Any]) -> tuple[float, float]:
-    return float(stored[0]), float(stored[1])
-
-
-def _optional(read: Callable[[Any], _T], stored: Any) -> _T | None:
-    return None if stored is None else read(stored)

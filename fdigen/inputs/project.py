@@ -1,8 +1,10 @@
 """Reads a project file: one system, or several with names, and their options."""
 
+import os
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,9 @@ from typing import Any
 from fdigen.base.choices import choice, suggestion
 from fdigen.base.errors import InputError
 from fdigen.base.textfile import read_text
-from fdigen.inputs.source import names_file
 from fdigen.options.commands import options_of
+from fdigen.options.schema import Given
+from fdigen.system.delay import parse_plant
 
 PROJECT_FORMAT = 1
 MOST_SYSTEMS = 100
@@ -24,6 +27,8 @@ _LISTS = [key for key, option in _OPTIONS.items() if option.takes_list]
 _SYSTEM_KEYS = (*_OPTIONS, "system", "make")
 _TOP_KEYS = (*_SYSTEM_KEYS, "format", "output", "systems")
 _ONE_OF = ("system", "circuit")
+# These options of the C make the system a controller, or a sum of terms, which changes its model.
+_SHAPE_THE_MODEL = {"limits", "rate_limit", "setpoint_weights", "tracking", "tunable", "plant"}
 # Text pasted from a web page has spaces that TOML does not know. Between quotes they are kept.
 _TEXT_OR_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u2009\u202f]""")
 
@@ -35,21 +40,49 @@ class Entry:
     """`c`, `spice`, `both` or `verilog`."""
     options: dict[str, Any]
 
+    def options_for(self, command: str, given: Given) -> Given:
+        """Those that the command takes, where the ones that were `given` beside the file win."""
+        wanted = {option.name for option in options_of(command)}
+        if command in ("design", "compare"):
+            wanted |= _SHAPE_THE_MODEL
+        return {name: value for name, value in {**self.options, **given}.items() if name in wanted}
+
 
 @dataclass(frozen=True)
 class Project:
+    path: Path
     output: Path | None
     entries: list[Entry]
     several: bool
     """The systems are in a `systems` table, and each gets a folder of its own."""
 
+    def only_entry(self, command: str) -> Entry:
+        if (count := len(self.entries)) > 1:
+            raise InputError(
+                f"{self.path} has {count} systems, and {command} takes one; give it as text"
+            )
+        return self.entries[0]
+
 
 def read_project(path: Path) -> Project:
     text = read_text(path, _MAX_BYTES)
     try:
-        return _project(_tidy(_decoded(text), _TOP_KEYS, ""), path.parent)
+        return _project(_tidy(_decoded(text), _TOP_KEYS, ""), path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def names_file(given: object, folder: Path = Path()) -> bool:
+    """Whether it is a path, relative to `folder`. What can be read as an expression is one."""
+    if not isinstance(given, str) or not given.strip():
+        return isinstance(given, os.PathLike)
+    text = given.strip().replace("\\", "/")
+    if not re.search(r"\w\.[A-Za-z][A-Za-z\d]{0,4}$", text) and not os.path.lexists(folder / text):
+        return False
+    with suppress(InputError):
+        parse_plant(given)
+        return False
+    return True
 
 
 def _decoded(text: str) -> dict[str, Any]:
@@ -57,7 +90,7 @@ def _decoded(text: str) -> dict[str, Any]:
     if re.search(rf"^[\s\[]{{0,20}}(?:[^.=#\n]{{1,80}}\.){{{_MOST_DOTS}}}[^=\n]*[=\]]", text, re.M):
         raise InputError(f"a key is nested deeper than the limit of {_MOST_DOTS}")
     try:
-        return tomllib.loads(_TEXT_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text))
+        return tomllib.loads(_TEXT_OR_ODD_SPACE.sub(lambda match: match[1] or " ", text))
     except RecursionError:
         raise InputError("its lists or tables are nested far too deeply") from None
     except ValueError as error:
@@ -89,7 +122,8 @@ def _tidy(table: Mapping[str, Any], known: Collection[str], where: str) -> dict[
     return tidy
 
 
-def _project(top: dict[str, Any], folder: Path) -> Project:
+def _project(top: dict[str, Any], path: Path) -> Project:
+    folder = path.parent
     stored_format = top.pop("format", None)
     if stored_format is None:
         raise InputError(f"it has no format version; put format = {PROJECT_FORMAT} at the top")
@@ -100,7 +134,7 @@ def _project(top: dict[str, Any], folder: Path) -> Project:
         )
     output = _path(top.pop("output"), folder) if "output" in top else None
     if "systems" not in top:
-        return Project(output, [_entry(top, folder, "")], several=False)
+        return Project(path, output, [_entry(top, folder, "")], several=False)
     systems = top.pop("systems")
     for key in (*_ONE_OF, "name"):
         if key in top:
@@ -120,7 +154,7 @@ def _project(top: dict[str, Any], folder: Path) -> Project:
         if own.setdefault("name", name) != name:
             raise InputError(f"'name'{where} differs from the table's own name; leave it out")
         entries.append(_entry(top | own, folder, where))
-    return Project(output, entries, several=True)
+    return Project(path, output, entries, several=True)
 
 
 def _entry(table: dict[str, Any], folder: Path, where: str) -> Entry:
@@ -132,6 +166,8 @@ def _entry(table: dict[str, Any], folder: Path, where: str) -> Entry:
     paths = [key for key in ("system", "plant") if names_file(table.get(key), folder)]
     table |= {key: _path(table[key], folder) for key in [*paths, *{"validate"} & set(table)]}
     system = table.get("system")
+    if isinstance(system, Path) and system.suffix.lower() == ".toml":
+        raise InputError(f"'system'{where} is another project file; give the system itself")
     make = choice(table.get("make"), ("both", "c", "spice", "verilog"), "make", "both")
     return Entry(system, make, {_OPTIONS[k].name: v for k, v in table.items() if k in _OPTIONS})
 

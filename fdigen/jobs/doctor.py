@@ -40,8 +40,8 @@ def _compiler() -> Finding:
     try:
         return _finding(tools.HOST_COMPILER, tools.version_of(tools.host_compiler()))
     except FdigenError as error:
-        about_cc = str(error).startswith("CC ")
-        return replace(_finding(tools.HOST_COMPILER, None), problem=str(error) * about_cc)
+        problem = str(error) if str(error).startswith("CC ") else ""
+        return replace(_finding(tools.HOST_COMPILER, None), problem=problem)
 
 
 def _program(tool: tools.Tool) -> Finding:

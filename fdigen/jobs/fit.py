@@ -16,8 +16,10 @@ from fdigen.identify.spectra.fitting import fit_cells, fit_circuit
 from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
 from fdigen.inputs.measurements import load
 from fdigen.inputs.reading import Reading
-from fdigen.inputs.stored.fit import FIT_FILE, SavedFit, fit_file, load_fit
-from fdigen.jobs.publishing import publish
+from fdigen.inputs.stored.fit import FIT_FILE, SavedFit
+from fdigen.inputs.stored.report import reports_on
+from fdigen.inputs.subject import Fit, Measurement, argument, resolve_task
+from fdigen.jobs.publishing import output_folder, publish
 from fdigen.options.commands import command_line
 from fdigen.options.design import DesignOptions
 from fdigen.options.fit import DataOptions, StepTestOptions
@@ -41,14 +43,17 @@ class Fitted:
         return {FIT_FILE: self.saved.text()}
 
 
-def run_fit(data: object, folder: Path | None, given: Given) -> Result:
+def run_fit(data: object, output: str | Path | None, given: Given) -> Result:
+    task = resolve_task("fit", data, "data", given)
+    measurement, given, folder = task.subject, task.options, output_folder(output) or task.output
+    assert isinstance(measurement, Measurement)  # a project file cannot name another
     name = OutputOptions.read(given).name
     if folder is not None:
         storage.check_target(folder, [FIT_FILE, *REPORT_PATHS])
-    fitted = fit_data(data, given)
+    fitted = _fitted(measurement, given)
     model = fitted.saved.model
     system = str(model.circuit if isinstance(model, SpectrumModel) else model)
-    arguments = [argument(data), *(["-o", str(folder)] if folder else [])]
+    arguments = [measurement.argument, *(["-o", str(folder)] if folder else [])]
     if "validate" in given:
         given = {**given, "validate": argument(given["validate"])}
     result = Result(name, system, "", fitted.sections, facts=fitted.facts)
@@ -56,54 +61,45 @@ def run_fit(data: object, folder: Path | None, given: Given) -> Result:
     return result if folder is None else publish(folder, result, fitted.files)
 
 
-def argument(data: object) -> str:
-    """What stands for the data in a command line."""
-    return str(data).strip() if isinstance(data, str | os.PathLike) else "ARRAYS"
+def fitted_system(subject: Measurement | Fit, given: Given) -> Fitted:
+    """For a command that builds on the fit, where `n` beside a circuit counts the model's poles."""
+    n = DesignOptions.read(given).n
+    if isinstance(subject, Fit):
+        return _reopened(subject, n)
+    named = _named_circuit(given)
+    if isinstance(subject.points, Log):
+        raise InputError(
+            f"{subject.reading.source} is a step test, not a spectrum. Make a plant of it with: "
+            f"fdigen fit {subject.argument} -o DIR"
+        )
+    return _spectrum(subject.points, subject.reading, None if named else n, named)
 
 
-def fit_data(data: object, given: Given, only_spectra: bool = False) -> Fitted:
-    design, source = DesignOptions.read(given), SourceOptions.read(given)
-    if source.values is not None and source.circuit is None:
-        raise InputError("`values` goes with `circuit`")
-    found, reading = load(data, DataOptions.read(given), StepTestOptions.read(given), design.band)
-    if isinstance(found, Log):
-        if only_spectra:
-            raise InputError(
-                f"{reading.source} is a step test, not a spectrum. Make a plant of it with: "
-                f"fdigen fit {argument(data)} -o DIR"
-            )
-        if name := design.given("n", "band") or source.given("circuit"):
+def _fitted(measurement: Measurement, given: Given) -> Fitted:
+    points, reading = measurement.points, measurement.reading
+    design, named = DesignOptions.read(given), _named_circuit(given)
+    if isinstance(points, Log):
+        if name := design.given("n", "band") or (named and "`circuit`"):
             raise InputError(
                 f"{name} is for a spectrum, and {reading.source} is a step test; leave it out"
             )
-        return _plant(found, reading, given)
-    if source.circuit is None:
-        return _spectrum(found, reading, design.n, None)
-    if design.n and not only_spectra:
+        return _plant(points, reading, given)
+    if design.n and named:
         raise InputError("`n` counts cells, and `circuit` takes their place; give one of the two")
-    return _spectrum(found, reading, None, source)
+    return _spectrum(points, reading, design.n, named)
 
 
-def as_system(data: object, given: Given) -> Fitted:
-    """The fit that is saved in a folder, or else a new one of a spectrum."""
-    if not isinstance(data, str | os.PathLike):
-        return fit_data(data, given, only_spectra=True)
-    path = fit_file(argument(data))
-    if path is None and Path(argument(data)).is_dir():
-        raise InputError(
-            f"the folder {argument(data)} holds no fit; make one with: "
-            f"fdigen fit DATA -o {argument(data)}"
-        )
-    return _reopened(path, given) if path else fit_data(data, given, only_spectra=True)
+def _named_circuit(given: Given) -> SourceOptions | None:
+    source = SourceOptions.read(given)
+    if source.values is not None and source.circuit is None:
+        raise InputError("`values` goes with `circuit`")
+    return None if source.circuit is None else source
 
 
-def _reopened(path: Path, given: Given) -> Fitted:
+def _reopened(stored: Fit, n: int | None) -> Fitted:
     """With `n`, a network of cells is fitted again to the points that it holds."""
-    layout = DataOptions.read(given).given(*(option.name for option in DataOptions.options()))
-    if name := layout or SourceOptions.read(given).given("circuit", "values"):
-        raise InputError(f"{path.parent} is a finished fit; give {name} to fdigen fit instead")
-    saved, n = load_fit(path), DesignOptions.read(given).n
-    model, summary = saved.model, f"saved in {path.parent}, from {saved.data}"
+    saved, folder = stored.saved, stored.path.parent
+    model, summary = saved.model, f"saved in {folder}, from {saved.data}"
     if not isinstance(model, SpectrumModel):
         return Fitted(saved, [saved_plant_section(summary, saved.warnings)], {})
     if n and model.n not in (None, n):
@@ -112,22 +108,21 @@ def _reopened(path: Path, given: Given) -> Fitted:
         warnings = spectrum_report.still_true(saved.warnings, fit.consistency)
         section = replace(section, warnings=[*warnings, *section.warnings])
         return Fitted(replace(saved, model=fit.model), [section], {})
-    if reported := _reported(path.parent, model):
+    if reported := _earlier_sections(folder, model):
         return Fitted(saved, reported, {})
     data = consistency(model.spectrum, PassiveFit(model.spectrum))
     warnings = spectrum_report.still_true(saved.warnings, data)
     return Fitted(saved, [spectrum_report.model_section(model, data, summary, warnings)], {})
 
 
-def _reported(folder: Path, model: SpectrumModel) -> list[Section]:
+def _earlier_sections(folder: Path, model: SpectrumModel) -> list[Section]:
     """The sections on this fit in the folder's report, with what only the fit itself could say."""
     with suppress(InputError):
-        found = {s.key: s for s in load_result(folder).sections if s.key in ("data", "fit")}
-        # A report from before fits had a verdict must not stand in for one.
-        if (fit := found.get("fit")) and fit.plots and fit.can_fail:
-            stored = fit.facts.get("circuit"), fit.facts.get("values")
-            if stored == (model.text, model.values):
-                return list(found.values())
+        if reports_on(folder, model):
+            sections = [s for s in load_result(folder).sections if s.key in ("data", "fit")]
+            # A report from before fits had a verdict must not stand in for one.
+            if any(s.key == "fit" and s.plots and s.can_fail for s in sections):
+                return sections
     return []
 
 
@@ -143,7 +138,8 @@ def _spectrum(
     # The fit's own warnings about n would be wrong once it is fitted again with another.
     lasting = [*data.warnings, *(section.warnings if named else ())]
     saved = SavedFit(fit.model, Path(reading.source).name, lasting)
-    return Fitted(saved, [data, section], {"kind": "spectrum", "rms": section.facts["rms"]})
+    rms = fit.model.spectrum.rms(fit.model.response(fit.model.spectrum.omega))
+    return Fitted(saved, [data, section], {"kind": "spectrum", "rms": rms})
 
 
 def _plant(log: Log, reading: Reading, given: Given) -> Fitted:

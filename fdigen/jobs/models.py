@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from fdigen.approx.design import Design, approximate, with_warnings
-from fdigen.approx.sampled import sampled_model
 from fdigen.base.results import Result
-from fdigen.jobs.request import Request, read_request
+from fdigen.inputs.subject import resolve_task
+from fdigen.jobs.request import Request, read_request, request_for
 from fdigen.options.commands import command_line
 from fdigen.options.design import ModelOptions
 from fdigen.options.schema import Given
@@ -16,7 +16,7 @@ from fdigen.report.wording import advice
 def design_model(system: object, options: Given) -> Design:
     request = read_request(system, options)
     if ModelOptions.read(options).sampled:
-        model = sampled_model(request.system, request.spec, request.dt)[0]
+        model, _ = request.sampled_model()
     else:
         model = approximate(request.system, request.spec)
     return with_warnings(model, _failures_of_source(request))
@@ -37,8 +37,11 @@ def comparison(system: object, folder: Path | None, options: Given) -> Result:
     from fdigen.jobs.publishing import EVERYTHING, with_output
     from fdigen.report.sections.comparison import comparison_section
 
+    task = resolve_task("compare", system, "system", options)
     # Any method that takes -k will do for reading the options.
-    request = read_request(system, {"method": "wei2", **options})
+    request, options = request_for(task.subject, {"method": "wei2", **task.options}), task.options
+    if request.spec.is_controller and not request.tuned_for:
+        options = {"exact_integrator": True, **options}  # the command has no flag for limits
     section = comparison_section(compare_methods(request.system, request.spec))
     section = replace(section, notes=[*section.notes, *_failures_of_source(request)])
     result = Result(

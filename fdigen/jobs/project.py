@@ -1,102 +1,64 @@
-"""Runs a job on whatever SYSTEM is: an expression, a model file or a project file."""
+"""Builds whatever SYSTEM is: one system, or those of a project file."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from fdigen import storage
 from fdigen.base.errors import InputError
-from fdigen.base.results import Result
-from fdigen.inputs.project import Entry, read_project
-from fdigen.inputs.source import has_suffix
+from fdigen.base.results import Result, Section
+from fdigen.inputs.project import Entry, Project
+from fdigen.inputs.subject import resolve
 from fdigen.jobs import stages
-from fdigen.jobs.backends.loop import with_plant_as_text
-from fdigen.options.commands import command_line, options_of
+from fdigen.jobs.publishing import output_folder
+from fdigen.jobs.request import with_plant_as_text
+from fdigen.options.commands import command_line
 from fdigen.options.schema import Given
 from fdigen.report import REPORT_PATHS, report_files
 
 
-def run(job: str, system: object, output: str | Path | None, options: Given) -> Result:
-    folder, options = output_folder(system, output), with_plant_as_text(options)
-    if not has_suffix(system, ".toml"):
-        if folder is None:
-            raise InputError("name the output folder with -o DIR")
-        return stages.finish(stages.prepare(job, system, folder, options))
+def run_build(command: str, system: object, output: str | Path | None, options: Given) -> Result:
+    """`command` is spice, c, verilog or build."""
+    folder, options = output_folder(output), with_plant_as_text(options)
+    subject = resolve(system, "system", options)
+    if isinstance(subject, Project):
+        return _build_project(command, subject, folder or subject.output, options)
+    if folder is None:
+        raise InputError("name the output folder with -o DIR")
+    return stages.finish(stages.draft_of(command, subject, folder, options))
 
-    path = Path(str(system).strip())
-    project = read_project(path)
+
+def _build_project(command: str, project: Project, folder: Path | None, options: Given) -> Result:
+    path = project.path
     if folder is None:
         raise InputError(f'name the output folder with -o DIR, or with output = "out" in {path}')
-    for name in ("circuit", "values", *["name"] * project.several):
+    for name in ("circuit", "values", "name") if project.several else ("circuit", "values"):
         if name in options:
             raise InputError(f"`{name}` cannot override {path}; change it in the file")
-    entries = [e for e in project.entries if job == "build" or e.make in (job, "both")]
+    entries = [e for e in project.entries if command == "build" or e.make in (command, "both")]
     if not entries:
-        raise InputError(f"{path} makes no {job} output; use fdigen build, or change 'make'")
-    drafts = [_prepared(job, entry, path, folder, project.several, options) for entry in entries]
+        raise InputError(f"{path} makes no {command} output; use fdigen build, or change 'make'")
+    drafts = [_prepared(command, project, entry, folder, options) for entry in entries]
     if not project.several:
         return stages.finish(drafts[0])
     if not drafts[0].request.output.check:
         storage.check_target(folder, REPORT_PATHS)
-    command = command_line(job, [str(path), "-o", str(folder)], options)
-    return _summed_up(path, folder, command, drafts)
-
-
-def single_system(job: str, system: object, options: Given) -> tuple[object, Given]:
-    """The system and options for a job that takes one system, which a project file may hold."""
-    if not has_suffix(system, ".toml"):
-        return system, options
-    entry = _only_entry(job, system)
-    # Limits and a plant make the system a controller, which changes its design.
-    controller = {"limits", "plant"} & set(entry.options)
-    implied = {"exact_integrator": True} if controller and job != "fit" else {}
-    return entry.system, implied | _merged(job, entry, options)
-
-
-def tuning_task(
-    plant: object, output: str | Path | None, options: Given
-) -> tuple[object, Path | None, Given]:
-    """The plant, the folder and the options for `tune`, which a project file may hold."""
-    if not has_suffix(plant, ".toml"):
-        return plant, output_folder(plant, output), options
-    entry = _only_entry("tune", plant)
-    # Beside a system, the project's own folder is that system's.
-    builds = entry.system is not None and "plant" in entry.options
-    folder = output_folder(None if builds else plant, output)
-    return entry.options.get("plant", entry.system), folder, _merged("tune", entry, options)
-
-
-def _only_entry(job: str, path: object) -> Entry:
-    entries = read_project(Path(str(path).strip())).entries
-    if len(entries) > 1:
-        raise InputError(f"{path} has {len(entries)} systems, and {job} takes one; give it as text")
-    return entries[0]
-
-
-def output_folder(system: object, output: str | Path | None) -> Path | None:
-    """The folder that was given, or else the one that a project file names."""
-    if output is not None and not str(output).strip():
-        raise InputError("the output folder has an empty name; use . for the current folder")
-    if output is None and has_suffix(system, ".toml"):
-        return read_project(Path(str(system).strip())).output
-    return None if output is None else Path(output)
-
-
-def _merged(job: str, entry: Entry, options: Given) -> dict[str, Any]:
-    wanted = {option.name for option in options_of(job)}
-    return {name: value for name, value in {**entry.options, **options}.items() if name in wanted}
+    line = command_line(command, [str(path), "-o", str(folder)], options)
+    return _summed_up(path, folder, line, drafts)
 
 
 def _prepared(
-    job: str, entry: Entry, path: Path, folder: Path, several: bool, options: Given
+    command: str, project: Project, entry: Entry, folder: Path, given: Given
 ) -> stages.Draft:
-    job = job if entry.make == "both" else entry.make
-    name = str(entry.options["name"]) if several else ""
+    command = command if entry.make == "both" else entry.make
+    options, where = entry.options_for(command, given), str(project.path)
+    if project.several:
+        name = str(entry.options["name"])
+        folder, where = folder / name, f"{where}, system {name[:40]}"
     try:
-        return stages.prepare(job, entry.system, folder / name, _merged(job, entry, options))
+        return stages.prepare(command, entry.system, folder, options)
     except InputError as error:
-        raise InputError(f"{path}{f', system {name[:40]}' * several}: {error}") from error
+        raise InputError(f"{where}: {error}") from error
 
 
 def _summed_up(path: Path, folder: Path, command: str, drafts: Sequence[stages.Draft]) -> Result:
@@ -107,7 +69,9 @@ def _summed_up(path: Path, folder: Path, command: str, drafts: Sequence[stages.D
             section,
             key=f"{result.name}.{section.key}",
             title=f"{result.name}: {section.title}",
-            summary=f"{result.system}; " * (section.key == "design") + section.summary,
+            summary=f"{result.system}; {section.summary}"
+            if section.key == "design"
+            else section.summary,
             facts={},
             tables=(),
             plots=(),
@@ -122,3 +86,7 @@ def _summed_up(path: Path, folder: Path, command: str, drafts: Sequence[stages.D
     if not drafts[0].request.output.check:
         storage.publish(folder, report_files(whole), keep=("c/", "spice/", "hil/", "verilog/"))
     return whole
+
+
+def _summary(result: Result, section: Section) -> str:
+    return f"{result.system}; {section.summary}" if section.key == "design" else section.summary

@@ -25,6 +25,12 @@ _OUTPUTS = {
 }
 
 
+def output_folder(output: str | Path | None) -> Path | None:
+    if output is not None and not str(output).strip():
+        raise InputError("the output folder has an empty name; use . for the current folder")
+    return None if output is None else Path(output)
+
+
 def publish(folder: Path, result: Result, files: Files) -> Result:
     """Returns the result with its list of files and a last section on what was written."""
     earlier = _earlier(folder)

@@ -1,17 +1,32 @@
-"""The read stage: from a system and options as they were given to a checked request."""
+"""The read stage: from a subject and options as they were given to a checked request."""
 
-import os
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from fdigen.approx.defaults import sample_period, specification
+from fdigen.approx.design import Design
+from fdigen.approx.sampled import sampled_model
 from fdigen.approx.spec import Spec
+from fdigen.approx.terms import GainTerm
+from fdigen.base.errors import InputError
 from fdigen.base.results import Check, Section
 from fdigen.control.conditions import LoopConditions, logged_change
-from fdigen.control.evidence import Evidence, LoopBounds
-from fdigen.inputs.source import Source, names_file, read_source
-from fdigen.inputs.stored.fit import FIT_FILE, load_fit
-from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune, load_tune, tune_file
+from fdigen.control.evidence import KnownPlant, LoopBounds
+from fdigen.identify.spectra.spectrum import SpectrumModel
+from fdigen.inputs.stored.fit import FIT_FILE
+from fdigen.inputs.stored.tune import TUNE_FILE, TUNED_ON_ONE_PLANT
+from fdigen.inputs.subject import (
+    EquivalentCircuit,
+    Fit,
+    Measurement,
+    Subject,
+    Tuning,
+    known_plant,
+    resolve,
+    resolve_task,
+)
 from fdigen.options.code import CodeOptions
 from fdigen.options.design import DesignOptions
 from fdigen.options.loop import LoopOptions
@@ -19,16 +34,39 @@ from fdigen.options.netlist import NetlistOptions
 from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.verilog import VerilogOptions
-from fdigen.system.delay import parse_plant
+from fdigen.report.sections.run import earlier_section
+from fdigen.system.circuit import Circuit, impedance
+from fdigen.system.delay import Plant, parse_plant
 from fdigen.system.expression import System
+from fdigen.system.objects import as_system
 from fdigen.system.parser import parse
 
-TUNED_ON_ONE_PLANT = (
-    "This controller was tuned on one plant, with no allowance for noise or for the other plants "
-    "that a log allows. Run fdigen fit and fdigen tune again to allow for those."
-)
 # Two models, each within 0.1 dB and 1 degree of the controller, differ by up to 4% in loop gain.
 _OTHER_MODEL = 1.04
+
+
+@dataclass(frozen=True)
+class Source:
+    """The exact system, and what goes along from wherever it came."""
+
+    system: System
+    circuit: Circuit | None = None
+    """The circuit whose impedance the system is, if it came from one."""
+    arguments: tuple[str, ...] = ()
+    """What stands for SYSTEM in a command."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    measured: SpectrumModel | None = None
+    """The spectrum to which the circuit was fitted, and that fit."""
+    sections: Sequence[Section] = ()
+    """For the report, on the fit or the tuning."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """To be stored beside the artefacts."""
+
+    @property
+    def failed_sections(self) -> list[Section]:
+        """Nothing that is made from a failed fit can pass."""
+        return [section for section in self.sections if section.status == "failed"]
 
 
 @dataclass(frozen=True)
@@ -55,34 +93,110 @@ class Request:
     def text(self) -> str:
         return str(self.source.circuit or self.source.system)
 
+    def sampled_model(self) -> tuple[Design, Sequence[GainTerm]]:
+        """The prototype of the C, and its terms if the options need each by itself."""
+        return sampled_model(self.system, self.spec, self.dt, self.code.needs_terms)
 
-def read_request(system: object, given: Given) -> Request:
-    if isinstance(system, str | os.PathLike) and names_file(system) and (path := tune_file(system)):
-        return _from_tune(path, str(system).strip(), given)
+    @cached_property
+    def plant(self) -> "NamedPlant | None":
+        """It is read when first needed, since a model alone does not need the plant's folder."""
+        return None if self.loop.plant is None else NamedPlant.read(self.loop.plant)
+
+
+@dataclass(frozen=True)
+class NamedPlant:
+    """What the option `plant` names."""
+
+    known: KnownPlant
+    fit: Fit | None
+
+    @staticmethod
+    def read(given: object) -> "NamedPlant":
+        try:
+            subject = resolve(given, "plant", {})
+            return NamedPlant(known_plant(subject), subject if isinstance(subject, Fit) else None)
+        except InputError as error:
+            raise InputError(f"`plant`: {error}") from error
+
+    def conditions(self, options: LoopOptions, inherited: LoopConditions | None) -> LoopConditions:
+        """`inherited` is what a tuning or an earlier build knew of the loop."""
+        plant = self.known
+        conditions = inherited.with_plant(plant) if inherited else LoopConditions.of_plant(plant)
+        if options.sensor_noise is None:
+            return conditions
+        return conditions.with_sensor_noise(options.sensor_noise)
+
+
+def with_plant_as_text(options: Given) -> Given:
+    """Another package's model becomes an expression, so that a command line can repeat it."""
+    if isinstance(given := options.get("plant", ""), str | Path):
+        return options
+    return {**options, "plant": str(NamedPlant.read(given).known.best)}
+
+
+def read_request(system: object, given: Given, command: str = "design") -> Request:
+    """Of one system. A project file lends it the options that `command` takes."""
+    task = resolve_task(command, system, "system", given)
+    return request_for(task.subject, task.options)
+
+
+def request_for(subject: Subject, given: Given) -> Request:
+    return _tuned(subject, given) if isinstance(subject, Tuning) else _request(subject, given)
+
+
+def _request(subject: Subject, given: Given) -> Request:
+    # The options come first, so that a wrong one costs no fit.
     output, netlist = OutputOptions.read(given), NetlistOptions.read(given)
     code, loop = CodeOptions.read(given), LoopOptions.read(given)
-    name, source = output.name, read_source(system, given)
-    design = source.design_options(given)
+    design, verilog = DesignOptions.read(given), VerilogOptions.read(given)
+    source = _source(subject, given)
+    if fit := source.measured:
+        # A spectrum sets the band that was left out, and its cells have used up `n`.
+        band = design.band or fit.spectrum.design_band(design.dt)
+        design = replace(design, band=band, n=design.n if fit.n is None else None)
+    spec = specification(design, is_controller=code.is_controller or loop.plant is not None)
     return Request(
-        name=name,
-        spec=specification(design, is_controller=code.is_controller or bool(loop.given("plant"))),
-        dt=sample_period(design),
-        output=output,
-        code=code,
-        loop=loop,
-        netlist=netlist,
-        verilog=VerilogOptions.read(given),
-        source=source,
+        output.name, source, spec, sample_period(design), output, code, loop, netlist, verilog
     )
 
 
-def _from_tune(path: Path, argument: str, given: Given) -> Request:
+def _source(subject: Subject, given: Given) -> Source:
+    if isinstance(subject, Measurement | Fit):
+        return _fitted_source(subject, given)
+    if isinstance(subject, EquivalentCircuit):
+        circuit, arguments = subject.circuit, (str(subject.path),) if subject.path else ()
+        return Source(impedance(circuit), circuit, arguments, warnings=subject.warnings)
+    system = as_system(subject)
+    return Source(system, arguments=(str(system),))
+
+
+def _fitted_source(subject: Measurement | Fit, given: Given) -> Source:
+    from fdigen.jobs.fit import fitted_system
+
+    fitted = fitted_system(subject, given)
+    model = fitted.saved.model
+    if isinstance(model, Plant):
+        left_out = (
+            f"The plant's dead time of {model.delay:g} s is not part of this model; "
+            "delay its input or its output by as much."
+        )
+        source = Source(model.system, warnings=(left_out,) if model.delay else ())
+    else:
+        band = DesignOptions.read(given).band
+        warnings = model.spectrum.extrapolation(band) if band else ()
+        source = Source(impedance(model.circuit), model.circuit, warnings=warnings, measured=model)
+    return replace(
+        source, arguments=(subject.argument,), sections=fitted.sections, files=fitted.files
+    )
+
+
+def _tuned(tuning: Tuning, given: Given) -> Request:
     """A tuned controller brings its plant, its sample period and the band of its loop."""
-    saved = load_tune(path)
+    saved, log = tuning.saved, tuning.fit.evidence if tuning.fit else None
     # A stated band sets its own default for the sample period, unless the tuning relied on one.
     period = {"dt": saved.dt} if saved.dt_was_given or "band" not in given else {}
-    request = read_request(parse(saved.controller), {"plant": saved.plant, **period, **given})
-    notes, warnings = [], list(saved.warnings)
+    request = _request(parse(saved.controller), {"plant": saved.plant, **period, **given})
+    notes, warnings, sections = [], list(saved.warnings), []
     if period and not saved.dt_was_given and "dt" not in given:
         notes.append(f"The sample period of {saved.dt:g} s suits this loop. `dt` sets your own.")
     if request.dt > saved.dt * (1 + 1e-9):
@@ -92,26 +206,29 @@ def _from_tune(path: Path, argument: str, given: Given) -> Request:
         )
     if saved.bounds is None:
         warnings.append(TUNED_ON_ONE_PLANT)
-    files, log = {TUNE_FILE: saved.text()}, None
-    if (fit := path.with_name(FIT_FILE)).is_file():
-        fitted = load_fit(fit)
-        files[FIT_FILE], log = fitted.text(), fitted.evidence
-    source = Source(request.system, None, (argument,), tuple(notes), tuple(warnings), files=files)
     if failure := saved.failure or (log.failure if log else ""):
         check = Check("earlier stages that failed", 1, 0, "", failure)
-        failed = Section("earlier", "Earlier stages", f"the tuning in {argument}", [check])
-        source = replace(source, sections=[failed])
-    restated = DesignOptions.read(given).stated - {"dt"}
-    same_model = request.dt == saved.dt and not restated
+        sections.append(earlier_section(f"the tuning in {tuning.argument}", [check]))
+    files = {TUNE_FILE: saved.text()} | ({FIT_FILE: tuning.fit.text()} if tuning.fit else {})
+    source = replace(
+        request.source,
+        arguments=(tuning.argument,),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        sections=sections,
+        files=files,
+    )
+    is_same_model = request.dt == saved.dt and DesignOptions.read(given).stated <= {"dt"}
     return replace(
         request,
         spec=saved.spec(request.spec, request.dt),
         source=source,
-        tuned_for=_tuned_for(saved, log, 1.0 if same_model else _OTHER_MODEL),
+        tuned_for=_tuned_for(tuning, 1.0 if is_same_model else _OTHER_MODEL),
     )
 
 
-def _tuned_for(saved: SavedTune, log: Evidence | None, allowance: float) -> LoopConditions:
+def _tuned_for(tuning: Tuning, allowance: float) -> LoopConditions:
+    saved, log = tuning.saved, tuning.fit.evidence if tuning.fit else None
     bounds = astuple(saved.bounds or LoopBounds())
     return LoopConditions(
         parse_plant(saved.plant),

@@ -1,52 +1,66 @@
 """Takes one system through the stages: read, design, realise, emit, verify and publish."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
-from typing import Any, Protocol, cast
+from typing import Protocol, TypeVar
 
 from fdigen import storage
+from fdigen.approx.design import Design
 from fdigen.base import interrupts
 from fdigen.base.errors import FdigenError, MissingToolError
 from fdigen.base.results import Files, Result, Section
-from fdigen.inputs.stored.fit import FIT_FILE, fit_file, load_fit
+from fdigen.inputs.stored.fit import FIT_FILE
+from fdigen.inputs.subject import Subject, resolve
 from fdigen.jobs.publishing import publish
-from fdigen.jobs.request import Request, read_request
+from fdigen.jobs.request import Request, request_for
 from fdigen.options.commands import command_line
 from fdigen.options.schema import Given
 from fdigen.report import REPORT_PATHS
 from fdigen.report.sections.design import design_section
 from fdigen.report.sections.run import freshness_section
 
-# For each command, its modules in `backends/` by the key of their model in the report. Each is
-# imported when it is needed.
-_BACK_ENDS = {
-    "spice": {"spice": "netlist"},
-    "c": {"c": "code"},
-    "build": {"spice": "netlist", "c": "code"},
-    "verilog": {"c": "verilog"},
-}
 _DEFAULTS = {"verilog": {"type": "q15"}}
 
 
-class BackEnd(Protocol):
+class Realisation(Protocol):
+    @property
+    def design(self) -> Design:
+        """The model that the network or the program realises."""
+
+
+_Designed = TypeVar("_Designed")
+_Realised = TypeVar("_Realised", bound=Realisation)
+
+
+class BackEnd(Protocol[_Designed, _Realised]):
     """A module with one function a stage. Only `verify` runs outside tools or reads files."""
 
-    def design(self, request: Request) -> Any:
+    def design(self, request: Request, /) -> _Designed:
         """The rational model, or models, for this kind of artefact."""
 
-    def realise(self, request: Request, designed: Any) -> Any:
-        """The network or the program. Its attribute `design` is the model that it realises."""
+    def realise(self, request: Request, designed: _Designed, /) -> _Realised:
+        """The network or the program."""
 
-    def emit(self, request: Request, realised: Any) -> Files: ...
+    def emit(self, request: Request, realised: _Realised, /) -> Files: ...
 
-    def verify(self, request: Request, realised: Any, folder: Path) -> list[Section]:
+    def verify(self, request: Request, realised: _Realised, folder: Path, /) -> list[Section]:
         """Runs the files as they stand in `folder`. Raises MissingToolError."""
 
-    def describe(self, request: Request, realised: Any) -> list[Section]:
+    def describe(self, request: Request, realised: _Realised, /) -> list[Section]:
         """The same sections, with only what can be said without running anything."""
+
+
+@dataclass(frozen=True)
+class Artefact:
+    """What one back end has emitted, and the stages that are left to it."""
+
+    design: Design
+    files: Files
+    verify: Callable[[Path], list[Section]]
+    describe: Callable[[], list[Section]]
 
 
 @dataclass(frozen=True)
@@ -57,22 +71,26 @@ class Draft:
     command_line: str
     request: Request
     folder: Path
-    realised: dict[str, Any]
+    artefacts: dict[str, Artefact]
+    """By the key of their model in the report."""
     files: Files
 
 
 def prepare(command: str, system: object, folder: Path, given: Given) -> Draft:
+    return draft_of(command, resolve(system, "system", given), folder, given)
+
+
+def draft_of(command: str, subject: Subject, folder: Path, given: Given) -> Draft:
     """Everything that can be refused is refused here."""
-    request, realised = read_request(system, {**_DEFAULTS.get(command, {}), **given}), {}
+    request = request_for(subject, {**_DEFAULTS.get(command, {}), **given})
     files: Files = {**request.source.files, **_plant_kept(request, folder)}
-    for key in _BACK_ENDS[command]:
-        back_end = _back_end(command, key)
-        realised[key] = back_end.realise(request, back_end.design(request))
-        files |= back_end.emit(request, realised[key])
+    artefacts = _artefacts(command, request)
+    for artefact in artefacts.values():
+        files |= artefact.files
     if not request.output.check:
         storage.check_target(folder, [*files, *REPORT_PATHS])
     line = command_line(command, [*request.source.arguments, "-o", str(folder)], given)
-    return Draft(command, line, request, folder, realised, files)
+    return Draft(command, line, request, folder, artefacts, files)
 
 
 def finish(draft: Draft) -> Result:
@@ -82,7 +100,7 @@ def finish(draft: Draft) -> Result:
         stale = storage.outdated(draft.folder, draft.files)
         freshness = freshness_section(draft.folder, len(draft.files), stale)
         return replace(head, sections=[*request.source.failed_sections, freshness])
-    designs = {key: made.design for key, made in draft.realised.items()}
+    designs = {key: made.design for key, made in draft.artefacts.items()}
     sections = [
         *request.source.sections,
         design_section(designs, request.source.notes, request.source.warnings),
@@ -92,27 +110,51 @@ def finish(draft: Draft) -> Result:
 
 def _plant_kept(request: Request, folder: Path) -> Files:
     """A build into the folder of its own plant must not replace that fit."""
-    fit = fit_file(request.loop.plant)
-    is_here = fit and fit.resolve() == (folder / FIT_FILE).resolve()
-    return {FIT_FILE: load_fit(folder).text()} if is_here else {}
+    fit = request.plant.fit if request.plant else None
+    if fit and fit.path.resolve() == (folder / FIT_FILE).resolve():
+        return {FIT_FILE: fit.saved.text()}
+    return {}
 
 
-def _back_end(command: str, key: str) -> BackEnd:
-    return cast(BackEnd, import_module(f"fdigen.jobs.backends.{_BACK_ENDS[command][key]}"))
+def _artefacts(command: str, request: Request) -> dict[str, Artefact]:
+    """Each back end is imported only when a command needs it."""
+    artefacts = {}
+    if command in ("spice", "build"):
+        from fdigen.jobs.backends import netlist
+
+        artefacts["spice"] = _emitted(netlist, request)
+    if command in ("c", "build"):
+        from fdigen.jobs.backends import code
+
+        artefacts["c"] = _emitted(code, request)
+    if command == "verilog":
+        from fdigen.jobs.backends import verilog
+
+        artefacts["c"] = _emitted(verilog, request)
+    return artefacts
+
+
+def _emitted(back_end: BackEnd[_Designed, _Realised], request: Request) -> Artefact:
+    realised = back_end.realise(request, back_end.design(request))
+    return Artefact(
+        realised.design,
+        back_end.emit(request, realised),
+        lambda folder: back_end.verify(request, realised, folder),
+        lambda: back_end.describe(request, realised),
+    )
 
 
 def _verify(draft: Draft) -> list[Section]:
+    artefacts = draft.artefacts.values()
     if not draft.request.output.verify:
-        return [
-            s for key in draft.realised for s in _unverified(draft, key, "`no_verify` was given")
-        ]
+        return [s for made in artefacts for s in _unverified(made, "`no_verify` was given")]
     try:
         with tempfile.TemporaryDirectory(prefix="fdigen-", ignore_cleanup_errors=True) as scratch:
             for path, text in draft.files.items():
                 Path(scratch, path).parent.mkdir(parents=True, exist_ok=True)
                 Path(scratch, path).write_bytes(text.encode())
-            checks = [partial(_checked, draft, key, Path(scratch)) for key in draft.realised]
-            return [section for found in interrupts.in_parallel(checks) for section in found]
+            checks = [partial(_checked, made, Path(scratch)) for made in artefacts]
+            return [section for each in interrupts.in_parallel(checks) for section in each]
     except OSError as error:
         raise FdigenError(
             f"could not use the temporary folder: {error.strerror}. Free some space there or set "
@@ -120,13 +162,12 @@ def _verify(draft: Draft) -> list[Section]:
         ) from error
 
 
-def _checked(draft: Draft, key: str, scratch: Path) -> list[Section]:
+def _checked(artefact: Artefact, scratch: Path) -> list[Section]:
     try:
-        return _back_end(draft.command, key).verify(draft.request, draft.realised[key], scratch)
+        return artefact.verify(scratch)
     except MissingToolError as error:
-        return [replace(s, tool_missing=True) for s in _unverified(draft, key, str(error))]
+        return [replace(s, tool_missing=True) for s in _unverified(artefact, str(error))]
 
 
-def _unverified(draft: Draft, key: str, reason: str) -> list[Section]:
-    sections = _back_end(draft.command, key).describe(draft.request, draft.realised[key])
-    return [replace(section, unverified=section.unverified or reason) for section in sections]
+def _unverified(artefact: Artefact, reason: str) -> list[Section]:
+    return [replace(s, unverified=s.unverified or reason) for s in artefact.describe()]

@@ -7,10 +7,10 @@ from fdigen.base import progress
 from fdigen.base.results import Result, Section
 from fdigen.control.tuning import search
 from fdigen.control.tuning.task import task_of
-from fdigen.inputs.stored.fit import FIT_FILE, fit_file, load_fit
+from fdigen.inputs.stored.fit import FIT_FILE
 from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune
-from fdigen.jobs.backends.loop import read_plant
-from fdigen.jobs.publishing import publish
+from fdigen.inputs.subject import Fit, known_plant, resolve_task
+from fdigen.jobs.publishing import output_folder, publish
 from fdigen.options.commands import command_line
 from fdigen.options.design import DesignOptions
 from fdigen.options.output import OutputOptions
@@ -20,13 +20,16 @@ from fdigen.report import REPORT_PATHS
 from fdigen.report.sections.tuning import tune_section
 
 
-def run_tune(source: object, folder: Path | None, given: Given) -> Result:
+def run_tune(plant: object, output: str | Path | None, given: Given) -> Result:
+    asked = resolve_task("tune", plant, "plant", given)
+    subject, given, folder = asked.subject, asked.options, output_folder(output) or asked.output
     options, name = TuneOptions.read(given), OutputOptions.read(given).name
-    task = task_of(read_plant(source), options, DesignOptions.read(given).dt)
+    task = task_of(known_plant(subject), options, DesignOptions.read(given).dt)
     problem = task.problem
-    # The fit goes along, so that a tune may be written into the fit's own folder.
-    fit = fit_file(source)
-    files = {FIT_FILE: load_fit(fit).text()} if fit else {}
+    files, argument = {}, str(problem.plant)
+    if isinstance(subject, Fit):
+        # The fit goes along, so that a tune may be written into the fit's own folder.
+        files, argument = {FIT_FILE: subject.saved.text()}, subject.argument
     if folder is not None:
         storage.check_target(folder, [TUNE_FILE, *files, *REPORT_PATHS])
 
@@ -36,7 +39,7 @@ def run_tune(source: object, folder: Path | None, given: Given) -> Result:
 
     text = tuned.controller.text
     facts = {"controller": text, "ms": tuned.margins.max_sensitivity, "iae": tuned.iae}
-    arguments = [str(source if fit else problem.plant), *(["-o", str(folder)] if folder else [])]
+    arguments = [argument, *(["-o", str(folder)] if folder else [])]
     result = Result(name, text, "", [section], facts=facts)
     result = result.made_by("tune", command_line("tune", arguments, given))
     if folder is None:

@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.base.errors import InputError
 from fdigen.base.results import (
-    REPORT_FORMAT,
     Check,
     Curve,
     Files,
@@ -21,8 +19,10 @@ from fdigen.base.results import (
     Table,
     strict_json,
 )
-from fdigen.base.storedfile import MALFORMED
 from fdigen.base.textfile import read_text
+from fdigen.inputs.stored import migrations
+from fdigen.inputs.stored.codec import MALFORMED, decode
+from fdigen.inputs.stored.report import MAX_BYTES, read_report
 from fdigen.options.commands import spelt
 from fdigen.report.page import page
 from fdigen.report.plots.thinning import thinned
@@ -31,7 +31,6 @@ _FIGURES = ".fdigen-figures.json"
 """What the page shows and `report.json` does not hold, kept so that `hil` can draw it again."""
 REPORT_PATHS = ("report.json", "report.html", _FIGURES)
 
-_MAX_BYTES = 50_000_000
 _RESULT_KEYS = {"format", "fdigen", "passed", "status", "name", "system", "command", "files"}
 _RESULT_KEYS |= {"commands", "warnings"}
 _SECTION_KEYS = {
@@ -68,24 +67,9 @@ def failed_report_files(result: Result) -> Files:
 
 def load_result(folder: str | Path) -> Result:
     """The result stored in an output folder. From `report.json` alone it has no plots or tables."""
-    path = Path(folder) / "report.json"
-    again = f"make it with: fdigen build SYSTEM -o {folder}"
-    if not path.exists():
-        raise InputError(f"{folder} has no report.json, so it is not an output folder; {again}")
-    text = read_text(path, _MAX_BYTES)
+    data, result = read_report(Path(folder), lambda data: (data, _result(data)))
     try:
-        data = json.loads(text)
-        stored_format = _typed(data["format"], int)
-        result = _result(data) if stored_format == REPORT_FORMAT else None
-    except MALFORMED as error:
-        raise InputError(f"{path} is damaged or was not written by fdigen; {again}") from error
-    if result is None:
-        raise InputError(
-            f"{path} has format {stored_format} and this fdigen reads format {REPORT_FORMAT}; "
-            f"upgrade fdigen, or {again}"
-        )
-    try:
-        figures = json.loads(read_text(path.with_name(_FIGURES), _MAX_BYTES))
+        figures = json.loads(read_text(Path(folder, _FIGURES), MAX_BYTES))
         if figures["report"] != _digest(data):
             return result  # they belong to another run
         sections = [_with_figures(s, figures["sections"][s.key]) for s in result.sections]
@@ -135,10 +119,10 @@ def _with_figures(section: Section, stored: dict[str, Any]) -> Section:
     ]
     return replace(
         section,
-        title=_typed(stored["title"], str),
+        title=decode(str, stored["title"]),
         tables=[Table(**table) for table in stored["tables"]],
         plots=plots,
-        drawings={caption: _typed(svg, str) for caption, svg in stored["drawings"].items()},
+        drawings=decode(dict[str, str], stored["drawings"]),
     )
 
 
@@ -155,13 +139,13 @@ def _result(data: dict[str, Any]) -> Result:
         if isinstance(value, dict) and "checks" in value
     }
     result = Result(
-        name=_typed(data["name"], str),
-        system=_typed(data["system"], str),
-        command=_typed(data["command"], str),
+        name=decode(str, data["name"]),
+        system=decode(str, data["system"]),
+        command=decode(str, data["command"]),
         sections=list(sections.values()),
-        files=_texts(data["files"]),
+        files=decode(list[str], data["files"]),
         facts={key: value for key, value in rest.items() if key not in sections},
-        commands=_commands(data),
+        commands=decode(dict[str, str], migrations.commands(data)),
     )
     # The first reports called a result passed even if none of its checks had a limit.
     is_empty_pass = data["status"] == "passed" and not result.can_fail
@@ -170,43 +154,31 @@ def _result(data: dict[str, Any]) -> Result:
     return result
 
 
-def _commands(data: dict[str, Any]) -> dict[str, str]:
-    if "commands" in data:
-        return {name: _typed(line, str) for name, line in data["commands"].items()}
-    # The first reports held only the lines, each of which starts with "fdigen NAME".
-    return {"".join(line.split()[1:2]): line for line in data["command"].splitlines()}
-
-
 def _section(key: str, data: dict[str, Any]) -> Section:
     checks = [
         Check(
-            _typed(check["name"], str),
-            math.nan if check["measured"] is None else _typed(check["measured"], int | float),
-            _typed(check["limit"], int | float | None),
-            _typed(check["unit"], str),
-            _typed(check.get("advice", ""), str),
+            decode(str, check["name"]),
+            math.nan if check["measured"] is None else _number(check["measured"]),
+            None if check["limit"] is None else _number(check["limit"]),
+            decode(str, check["unit"]),
+            decode(str, check.get("advice", "")),
         )
-        for check in _typed(data["checks"], list)
+        for check in decode(list, data["checks"])
     ]
     return Section(
         key=key,
         title=key.replace("_", " ").capitalize(),
-        summary=_typed(data["summary"], str),
+        summary=decode(str, data["summary"]),
         checks=checks,
         facts={name: value for name, value in data.items() if name not in _SECTION_KEYS},
-        notes=_texts(data["notes"]),
-        tools={name: _typed(text, str) for name, text in data["tools"].items()},
-        unverified=_typed(data.get("unverified", ""), str),
-        warnings=_texts(data.get("warnings", [])),
-        caveat=_typed(data.get("caveat", ""), str),
+        notes=decode(list[str], data["notes"]),
+        tools=decode(dict[str, str], data["tools"]),
+        unverified=decode(str, data.get("unverified", "")),
+        warnings=decode(list[str], data.get("warnings", [])),
+        caveat=decode(str, data.get("caveat", "")),
     )
 
 
-def _texts(value: Any) -> list[str]:
-    return [_typed(item, str) for item in _typed(value, list)]
-
-
-def _typed(value: Any, kind: Any) -> Any:
-    if not isinstance(value, kind):
-        raise TypeError(f"{value!r} is not {kind}")
-    return value
+def _number(stored: Any) -> float:
+    """A count stays an integer, so that the report is written again as it was."""
+    return stored if isinstance(stored, int) else decode(float, stored)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fdigen.base.errors import InputError
-from fdigen.digital.interface import Interface
+from fdigen.inputs.stored.build import decode_interface, encode_interface
 from fdigen.targets.c.filter import compile_filter
 
 pytestmark = pytest.mark.slow
@@ -169,7 +169,7 @@ def test_the_interface_stores_every_feature(make_c):
     assert (stored.setpoint_weights, stored.rate_limit, stored.held_poles) == ((0.5, 0), 3, (0,))
     found = [(term.name, term.gain, term.setpoint_weight) for term in stored.terms]
     assert found == [("kp", 2, 0.5), ("ki", 4, 1), ("kd", 1, 0)]
-    assert Interface.from_json(stored.to_json()).to_json() == stored.to_json()
+    assert encode_interface(decode_interface(encode_interface(stored))) == encode_interface(stored)
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import fdigen
 from fdigen.base.errors import InputError
 from fdigen.checks.reference import Reference, reference_output
-from fdigen.digital.interface import Interface
 from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.program.interpreter import Interpreter
+from fdigen.inputs.stored.build import decode_interface, encode_interface
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import read_request
 
@@ -134,8 +134,8 @@ def test_fixed_point_is_refused_with_a_way_out(tmp_path, number_type):
 
 @pytest.mark.parametrize("damage", [{"period": 10**9}, {"feed": [1]}, {"branch": 3}])
 def test_its_stored_description_is_read_back_or_refused(half_integrator, damage):
-    stored = json.loads(json.dumps(half_integrator.to_json()))
-    assert Interface.from_json(stored).to_json() == stored
+    stored = json.loads(json.dumps(encode_interface(half_integrator)))
+    assert encode_interface(decode_interface(stored)) == stored
     stored["multirate"][0] |= damage
-    with pytest.raises(InputError, match="damaged"):
-        Interface.from_json(stored)
+    with pytest.raises(ValueError, match="out of range"):
+        decode_interface(stored)

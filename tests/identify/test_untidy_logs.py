@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fdigen
-from fdigen.inputs.stored.fit import load_plant
+from fdigen.inputs.subject import read_plant
 from fdigen.system.delay import parse_plant
 
 pytestmark = pytest.mark.slow
@@ -63,7 +63,7 @@ def test_the_evidence_is_saved_and_holds_the_true_plant(tmp_path):
     reading = 0.25 * np.round((60 + risen() + noise(0.2)) / 0.25)
     result = fdigen.fit(written(tmp_path, input=DRIVE, output=reading), tmp_path / "fit")
     assert_true_plant(result)
-    facts, evidence = result.to_json(), load_plant(tmp_path / "fit").evidence
+    facts, evidence = result.to_json(), read_plant(tmp_path / "fit").evidence
     assert facts["operating_point"] == pytest.approx({"input": 20, "output": 60}, abs=0.1)
     assert facts["noise"] == pytest.approx(math.hypot(0.2, 0.25 / math.sqrt(12)), rel=0.15)
     assert (evidence.sensor.step, evidence.period, evidence.largest_input) == (0.25, 1, 40)
@@ -207,5 +207,5 @@ def test_a_failed_validation_saves_the_second_plant_too(tmp_path):
     second = TIME, DRIVE, 60 + 1.6 * risen() + noise(seed=4)
     result = fdigen.fit((TIME, DRIVE, 60 + risen() + noise()), tmp_path, validate=second)
     assert not result.passed
-    gains = [abs(plant.at(1e-4)) for plant in load_plant(tmp_path).evidence.rivals.values()]
+    gains = [abs(plant.at(1e-4)) for plant in read_plant(tmp_path).evidence.rivals.values()]
     assert max(gains) == pytest.approx(1.6 * GAIN, rel=0.05)

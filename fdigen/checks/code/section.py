@@ -19,6 +19,7 @@ from fdigen.checks.code.soundness import soundness_checks
 from fdigen.digital.interface import Interface
 from fdigen.digital.realise import Realisation
 from fdigen.digital.resolution import Resolution
+from fdigen.inputs.stored.build import encode_interface
 from fdigen.options.code import CodeOptions
 from fdigen.targets.c.library import FLAGS, Build
 
@@ -35,7 +36,7 @@ def describe_code(realisation: Realisation) -> Section:
         f"{interface.source_path}, order {interface.model.order}, {interface.type}, "
         f"{interface.form} form, dt = {interface.dt:g} s"
     )
-    facts, notes = interface.to_json(), _notes(realisation.design, interface)
+    facts, notes = encode_interface(interface), _notes(realisation.design, interface)
     if resolution := realisation.resolution:
         facts["resolution"] = vars(resolution)
         notes += _resolution_notes(resolution)

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fdigen.approx.design import Design
-from fdigen.approx.sampled import sampled_model
 from fdigen.approx.terms import GainTerm
 from fdigen.base.results import Files, Section
 from fdigen.checks.code.cmsis import verify_cmsis
 from fdigen.checks.code.section import describe_code, verify_code
-from fdigen.checks.loop import LoopPlan, verify_loop
+from fdigen.checks.loop import LoopPlan, plan_loop, verify_loop
 from fdigen.digital import realise as digital
-from fdigen.jobs.backends.loop import asked_loop
 from fdigen.jobs.request import Request
 from fdigen.report.sections.loop import describe_loop, loop_section
 from fdigen.targets.board.sources import agent_files
@@ -38,17 +36,19 @@ class Code:
 
 
 def design(request: Request) -> Designed:
-    return sampled_model(request.system, request.spec, request.dt, request.code.needs_terms)
+    return request.sampled_model()
 
 
 def realise(request: Request, designed: Designed) -> Code:
     whole, terms = designed
     realisation = digital.realise(request.name, whole, request.code, terms)
-    loop = asked_loop(
+    if request.plant is None:
+        return Code(whole, realisation, None)
+    loop = plan_loop(
         request.system,
+        request.plant.conditions(request.loop, request.tuned_for),
         realisation.interface,
         request.loop,
-        request.tuned_for,
         _USUAL_LOOP_SAMPLES,
         request.code.anti_windup,
     )

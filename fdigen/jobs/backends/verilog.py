@@ -69,5 +69,5 @@ def verify(request: Request, hardware: Hardware, folder: Path) -> list[Section]:
 
 
 def describe(request: Request, hardware: Hardware) -> list[Section]:
-    synthesis = [describe_synthesis(hardware.module)] * request.verilog.synthesise
+    synthesis = [describe_synthesis(hardware.module)] if request.verilog.synthesise else []
     return [*code.describe(request, hardware.twin), describe_verilog(hardware.module), *synthesis]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fdigen.base.results import Check, Curve, Plot, Section, Table
-from fdigen.control.evidence import Evidence, rivals_to_json
+from fdigen.control.evidence import Evidence
 from fdigen.identify.logs.experiment import Experiment, first_input
 from fdigen.identify.logs.fitting import PlantFit
 from fdigen.identify.logs.identification import Identification, Validation
@@ -17,6 +17,7 @@ from fdigen.identify.logs.selection import STRONG
 from fdigen.identify.logs.verdict import fit_checks, validation_check
 from fdigen.identify.uncertainty import Estimate
 from fdigen.inputs.reading import Reading
+from fdigen.inputs.stored.codec import encode
 from fdigen.numerics.laplace import step_response
 from fdigen.report.plots.charts import TIME
 from fdigen.report.sections.estimates import estimates_json, estimates_table
@@ -62,7 +63,7 @@ def fit_section(identified: Identification, evidence: Evidence) -> Section:
         "sensor": asdict(evidence.sensor),
         "drift": fit.background.drift,
         "dead_time_range": identified.allowed.delays,
-        "rivals": rivals_to_json(evidence.rivals),
+        "rivals": encode(evidence.rivals),
     }
     rivals = [[label, str(plant)] for label, plant in evidence.rivals.items()]
     return Section(

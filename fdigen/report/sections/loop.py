@@ -17,6 +17,7 @@ from fdigen.checks.loop.recovery import Recovery
 from fdigen.checks.loop.sizes import largest_error
 from fdigen.checks.loop.verify import inherited_checks
 from fdigen.control.figures import SETTLED_WITHIN
+from fdigen.inputs.stored.build import encode_conditions
 from fdigen.report.plots import charts
 from fdigen.report.sections.loop_trials import with_trials
 
@@ -59,7 +60,7 @@ def describe_loop(plan: LoopPlan, place: str, samples: int | None = None) -> Sec
         summary += f" and {count} more that its log allows"
     if conditions.sensor.noise:
         summary += f", sensor noise {conditions.sensor.noise:.3g}"
-    facts = conditions.to_json() | {"setpoint": size, "samples": samples}
+    facts = encode_conditions(conditions) | {"setpoint": size, "samples": samples}
     warnings = [*conditions.warnings, *_absolute_limits(plan), *_narrow_input(plan)]
     return Section("loop", "Closed loop", summary, inherited_checks(plan), facts, warnings=warnings)
 

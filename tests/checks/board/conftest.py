@@ -13,8 +13,7 @@ import pytest
 
 import fdigen
 from fdigen.base import tools
-from fdigen.jobs.target import stored_interface
-from fdigen.report import load_result
+from fdigen.inputs.stored.build import load_build
 from fdigen.targets.board.emulated.catalogue import TARGETS
 from fdigen.targets.board.emulated.emulators import emulator_command
 from fdigen.targets.board.emulated.images import target_image
@@ -54,7 +53,7 @@ def emulator(tmp_path_factory):
 
     def command(folder):
         if folder not in made:
-            interface = stored_interface(folder, load_result(folder))
+            interface = load_build(folder).interface
             target = TARGETS["rv32"]
             image = target_image(folder, interface, target, tmp_path_factory.mktemp("image"))
             made[folder] = emulator_command(target, image.path)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from fdigen.base import tools
-from fdigen.jobs.target import stored_interface, stored_result
+from fdigen.inputs.stored.build import load_build
 from fdigen.targets.board.protocol import exchange
 from fdigen.targets.board.protocol.agent import Agent
 from fdigen.targets.board.protocol.frames import Frame, FrameKind
@@ -79,7 +79,7 @@ def test_greetings_a_quarter_second_apart_hold_it_in_its_bootloader(board):
 
 
 def test_the_host_lets_it_start_and_lets_it_start_again_after_a_reset(board, folder):
-    agent = Agent(board, stored_interface(folder, stored_result(folder)), TIMEOUT)
+    agent = Agent(board, load_build(folder).interface, TIMEOUT)
     # It spoke as soon as the sketch had, and not before.
     assert len(board.sent_at) == 1 and 0.5 < board.sent_at[0] < 1.5
     agent.init()

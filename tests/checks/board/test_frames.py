@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fdigen.jobs.target import stored_interface
-from fdigen.report import load_result
+from fdigen.inputs.stored.build import load_build
 from fdigen.targets.board.emulated.images import host_program
 from fdigen.targets.board.protocol.frames import Frame, FrameKind, FrameReader, Greeting, printable
 from fdigen.targets.board.protocol.links import process_link
@@ -67,7 +66,7 @@ def test_the_reference_lists_every_kind():
 def program(originals, tmp_path_factory):
     """The agent around 1/s at dt = 1, with the compiler's checks on memory and arithmetic."""
     folder = originals("1/s", dt=1)
-    interface = stored_interface(folder, load_result(folder))
+    interface = load_build(folder).interface
     checks = ["-fsanitize=undefined,bounds", "-fno-sanitize-recover", "-O1"]
     strict = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
     return host_program(folder, interface, tmp_path_factory.mktemp("host"), checks + strict)

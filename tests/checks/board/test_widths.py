@@ -3,7 +3,7 @@
 import pytest
 
 import fdigen
-from fdigen.jobs.target import stored_interface, stored_result
+from fdigen.inputs.stored.build import load_build
 from fdigen.targets.board.emulated.images import host_program
 
 pytestmark = pytest.mark.slow
@@ -20,6 +20,6 @@ WIDE_STDINT = """#include_next <stdint.h>
 def test_the_agent_works_with_no_8_bit_type(built, cable, tmp_path, number_type):
     folder = built(type=number_type)
     (tmp_path / "stdint.h").write_text(WIDE_STDINT)
-    interface = stored_interface(folder, stored_result(folder))
+    interface = load_build(folder).interface
     program = host_program(folder, interface, tmp_path, ["-isystem", str(tmp_path)])
     assert fdigen.run_hil(folder, port=cable([program]).port, samples=200, timeout=60).passed

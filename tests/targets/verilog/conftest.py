@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from fdigen.jobs import stages
+from fdigen.jobs.backends import verilog
+from fdigen.jobs.request import read_request
 from fdigen.targets.verilog.module import Module
 
 
@@ -23,11 +24,12 @@ def written(tmp_path):
 
     def write(system, **options):
         folder = tmp_path / f"v{next(numbers)}"
-        draft = stages.prepare("verilog", system, folder, options)
-        for path, text in draft.files.items():
+        request = read_request(system, {"type": "q15"} | options)
+        hardware = verilog.realise(request, verilog.design(request))
+        for path, text in verilog.emit(request, hardware).items():
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_text(text)
-        return Written(draft.realised["c"].module, folder)
+        return Written(hardware.module, folder)
 
     return write
 
