@@ -69,9 +69,7 @@ def _summed_up(path: Path, folder: Path, command: str, drafts: Sequence[stages.D
             section,
             key=f"{result.name}.{section.key}",
             title=f"{result.name}: {section.title}",
-            summary=f"{result.system}; {section.summary}"
-            if section.key == "design"
-            else section.summary,
+            summary=_summary(result, section),
             facts={},
             tables=(),
             plots=(),

@@ -83,6 +83,24 @@ def test_several_systems_get_a_folder_each_and_one_verdict(tmp_path):
         fdigen.run_hil(out, target="rv32")
 
 
+@pytest.mark.parametrize(
+    ("system", "line"),
+    [
+        ("s^-0.3", "rate_limit = 5"),
+        ("1 + s^-0.3 + s^0.4", "tunable = true"),
+    ],
+)
+def test_design_shows_the_model_that_c_makes(tmp_path, system, line):
+    path = written(tmp_path, f'format = 1\nsystem = "{system}"\ndt = 0.01\nband = [1, 30]\n{line}')
+    built = fdigen.c(path, tmp_path / "out", verify=False).to_json()["design"]["models"]["c"]
+    model = fdigen.design(path, sampled=True)
+    assert [complex(*pole) for pole in built["poles"]] == list(model.poles)
+    assert built["gain"] == model.gain
+    assert list(model.poles) != list(
+        fdigen.design(system, dt=0.01, band=(1, 30), sampled=True).poles
+    )
+
+
 def test_a_fault_in_the_last_system_stops_all_of_them(tmp_path):
     with pytest.raises(fdigen.InputError, match="system cpe"):
         fdigen.build(written(tmp_path, SEVERAL + "n = 0\n"))
@@ -114,8 +132,9 @@ def test_a_model_is_found_beside_the_project(tmp_path):
         ("a = " + "[" * 5000 + "]" * 5000, "nested"),
         ("a." * 50_000 + "a = 1", "nested"),
         ("#" * 300_000, "limit"),
+        ('format = 1\nsystem = "other.toml"', "another project file"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_bad_project_is_named(tmp_path, text, cause):
     with pytest.raises(fdigen.InputError, match=cause):
