@@ -15,9 +15,10 @@ import numpy as np
 
 import fdigen
 from fdigen.checks import signals
-from fdigen.checks.code.section import verify_code
+from fdigen.checks.code.verification import verify_code
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import read_request
+from fdigen.report.sections.code import code_section
 from fdigen.targets.c.files import c_files
 from fdigen.targets.c.library import compile_build
 
@@ -88,7 +89,7 @@ def verified(system, options):
             Path(folder, path).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, path).write_text(text)
         build = compile_build(Path(folder), realisation.interface)
-    return verify_code(build, realisation, request.code)
+    return code_section(realisation, verify_code(build, realisation, request.code))
 
 
 def main(seeds):

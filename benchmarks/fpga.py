@@ -3,9 +3,9 @@
 import tempfile
 from pathlib import Path
 
-from fdigen.checks.verilog.synthesis import synthesise
 from fdigen.jobs.backends import verilog
 from fdigen.jobs.request import read_request
+from fdigen.targets.verilog.synthesis import synthesise
 
 HALF = {"band": (0.1, 300), "dt": 1e-3}
 PI = {"band": (0.1, 30), "dt": 0.01, "limits": (-10, 10)}
@@ -28,7 +28,7 @@ for system, flags, options in CASES:
         module = verilog.realise(request, verilog.design(request)).module
         (folder / "verilog").mkdir()
         (folder / module.path).write_text(module.text)
-        cost = synthesise(module, folder, folder).facts
+        cost = vars(synthesise(module, folder, folder))
     figures = [
         module.interface.model.order,
         module.datapath.clocks,

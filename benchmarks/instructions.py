@@ -13,10 +13,10 @@ import numpy as np
 import fdigen
 from fdigen.base import progress, tools
 from fdigen.base.errors import FdigenError
-from fdigen.checks.board import cost
-from fdigen.checks.reference import Reference
+from fdigen.checks.reference.linear import Reference
 from fdigen.digital.interface import Interface
 from fdigen.inputs.stored.build import load_build
+from fdigen.targets.board import cost
 from fdigen.targets.board.emulated.catalogue import TARGETS, Target
 from fdigen.targets.board.emulated.emulators import emulator_command
 from fdigen.targets.board.emulated.images import target_image
@@ -111,7 +111,7 @@ def measure(kernel: Kernel, target: Target, scratch: Path, compared: int = 64) -
     with process_link(emulator_command(target, image.path, image.entries), target.core) as link:
         agent = Agent(link, interface, timeout=60)
         agent.init()
-        error = np.abs(interface.decode(agent.stream(start)) - expected).max()
+        error = np.abs(interface.decode(agent.call("step", start)) - expected).max()
         if not error <= (not interface.format.fixed) * 1e-3 * np.abs(expected).max():
             raise FdigenError(f"{kernel.label} on the {target.core} differs from its host build")
         return cost.on_emulator(agent, noise, target, image)

@@ -14,7 +14,7 @@ import numpy as np
 from instructions import DESIGNS, SYSTEM, Kernel, in_blocks, measure, print_table
 
 import fdigen
-from fdigen.checks.reference import reference_output
+from fdigen.checks.reference.linear import reference_output
 from fdigen.inputs.stored.build import load_build
 from fdigen.targets.board.emulated.catalogue import TARGETS
 from fdigen.targets.c.filter import compile_filter

@@ -9,9 +9,8 @@ import math
 
 import numpy as np
 
-from fdigen.checks.code.features.scripts import Script
-from fdigen.checks.code.features.sizes import Sizes
-from fdigen.targets.c.filter import Filter
+from fdigen.checks.scripts.recorder import Recorder
+from fdigen.checks.scripts.sizes import Sizes
 
 _EPISODES = 150
 _CALLS = 12
@@ -29,21 +28,26 @@ class Stress:
         rng, sizes, self._runs = np.random.default_rng(0), Sizes.of(behaviour), []
         ways = {build.unlimited: behaviour.unlimited(), build.as_written: behaviour}
         for library, asked in ways.items():
-            script = Script(asked, careful)
+            recorder = Recorder(asked, careful)
             for number in range(_EPISODES):
-                _episode(script, sizes, rng, is_long=number < _LONG_EPISODES)
-            original = script.run(Filter(library))
-            scales = script.expected.sizes.clip(_NEGLIGIBLE * sizes.output)
+                _episode(recorder, sizes, rng, is_long=number < _LONG_EPISODES)
+            script = recorder.script()
+            original = _outputs(library, script)
+            scales = script.scale.clip(_NEGLIGIBLE * sizes.output)
             self._runs.append((script, library, original, scales))
 
     def largest_difference(self):
         """As a share of the largest output or term so far; in fixed point, of full scale."""
         with np.errstate(all="ignore"):
             differences = [
-                np.abs(script.run(Filter(library)) - original) / sizes
+                np.abs(_outputs(library, script) - original) / sizes
                 for script, library, original, sizes in self._runs
             ]
         return float(np.nan_to_num(np.concatenate(differences), nan=math.inf).max())
+
+
+def _outputs(library, script):
+    return library.interface.decode(library.run(script))
 
 
 def _episode(script, sizes, rng, is_long):
@@ -61,7 +65,7 @@ def _episode(script, sizes, rng, is_long):
     functions += ["set_gains"] * 2 * bool(interface.gain_ranges)
     functions += ["update", "update", "preset_update"] * bool(interface.setpoint_weights)
     functions += ["track"] * 2 * bool(interface.tracking_time)
-    script.reset()
+    script.call("init")
     for function in [*rng.choice(functions, _CALLS), "step"]:
         if function == "step":
             is_held = is_long and rng.random() < 0.3
@@ -71,8 +75,8 @@ def _episode(script, sizes, rng, is_long):
         elif function == "set_gains":
             script.set_gains(*(value(4 * abs(term.gain)) for term in interface.terms))
         elif function == "track":
-            script.track(value(1.5 * reach))
+            script.call("track", value(1.5 * reach))
         elif function == "preset":
-            script.preset(value(level), value(1.5 * reach))
+            script.call("preset", value(level), value(1.5 * reach))
         else:
-            script.preset_update(value(level), value(level), value(1.5 * reach))
+            script.call("preset_update", value(level), value(level), value(1.5 * reach))

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from unittest import mock
 
 from fdigen.checks import signals
-from fdigen.checks.code import accuracy, rest, section
+from fdigen.checks.code import accuracy, rest, verification
 from fdigen.checks.code.calls import call_checks
-from fdigen.checks.code.features.behaviour import Behaviour
-from fdigen.checks.code.features.checks import features_of
+from fdigen.checks.code.features import features_of
 from fdigen.checks.limits import feature_limit
+from fdigen.checks.reference.behaviour import Behaviour
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import read_request
 from fdigen.targets.c.blocks.kernels import other_kernels
@@ -107,10 +107,10 @@ class Subject:
             mock.patch.object(rest, "_LONGEST", _LONGEST_RUN),
             # The exact step response is slow to find, and is only for information.
             mock.patch.object(accuracy, "step_response", lambda system, time: time),
-            mock.patch.object(section, "features_of", return_value=[]),  # they have just held
+            mock.patch.object(verification, "features_of", return_value=[]),  # they have just held
         ):
-            found = section.verify_code(self._build, self._realisation, self._options)
-        return found.status == "failed"
+            verified = verification.verify_code(self._build, self._realisation, self._options)
+        return any(check.failed for check in verified.checks)
 
     def _account_for(self):
         limit = feature_limit(self._realisation.interface)

@@ -1,6 +1,6 @@
 """What a caller must know about a generated filter. `report.json` stores it under "c"."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Reals
-from fdigen.base.errors import InputError
 from fdigen.digital.formats import FORMATS, NumberFormat, power_of_two_above
 from fdigen.rational.discrete import DiscreteModel
 
@@ -136,17 +135,6 @@ class Interface:
 
     def encode_output(self, values: ArrayLike) -> np.ndarray:
         return self.format.encode(values, self.output_range)
-
-    def encode_gains(self, gains: Sequence[float]) -> list[float]:
-        ranges = zip(gains, self.gain_ranges.items(), strict=True)
-        samples = []
-        for gain, (name, full_scale) in ranges:
-            if self.format.fixed and not abs(gain) <= full_scale:
-                raise InputError(
-                    f"{name} must be within ±{full_scale:g} in this {self.type} filter"
-                )
-            samples.append(self.format.encode(gain, full_scale).item())
-        return samples
 
     def decode(self, samples: ArrayLike) -> Reals:
         """Samples that `NAME_step` returned, as output values."""

@@ -11,7 +11,7 @@ from fdigen.base.errors import InputError
 from fdigen.digital.arithmetic.base import FEWEST_RATE_STEPS
 from fdigen.digital.integers import sampled_error, with_integers
 from fdigen.digital.interface import ControllerTerm, Interface
-from fdigen.digital.lowering.routines import lower
+from fdigen.digital.lowering.assembly import lower
 from fdigen.digital.lowering.terms import fade_rate
 from fdigen.digital.multirate.planning import deviation_with, multirate_error, slow_parts
 from fdigen.digital.program.expressions import IsSane

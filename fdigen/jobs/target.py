@@ -6,7 +6,7 @@ from pathlib import Path
 from fdigen import storage
 from fdigen.base.errors import FdigenError
 from fdigen.base.results import Result, Section
-from fdigen.checks.board.session import connect
+from fdigen.checks.board import verify_on_target
 from fdigen.checks.loop import LoopPlan, plan_loop, verify_loop
 from fdigen.inputs.stored.build import Build
 from fdigen.inputs.stored.tune import TUNE_FILE, TUNED_ON_ONE_PLANT, load_tune
@@ -18,9 +18,11 @@ from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
 from fdigen.options.target import TargetOptions
 from fdigen.report import REPORT_PATHS, load_result, report_files
+from fdigen.report.sections.board import board_section
 from fdigen.report.sections.loop import loop_section
 from fdigen.report.sections.run import earlier_section
 from fdigen.system.parser import parse
+from fdigen.targets.board.session import connect
 
 _USUAL_LOOP_SAMPLES = 5000  # each is a round trip on the serial line
 _NOT_ABOUT_THE_C = ("spice", "monte_carlo", *HIL_SECTIONS)
@@ -80,7 +82,7 @@ def run_on_target(folder: Path, options: Given) -> Result:
     failed_on_host = build.loop.failed_plants if build.loop else []
     storage.check_target(folder, REPORT_PATHS)
     with connect(folder, interface, chosen) as session:
-        signals = session.verify()
+        signals = board_section(interface, verify_on_target(session))
         sections = [replace(signals, warnings=[*earlier, *signals.warnings])]
         if loop:
             closed = loop_section(verify_loop(loop, session, failed_on_host), session.platform.name)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import fdigen
 from fdigen.base.errors import InputError
-from fdigen.checks.reference import Reference, reference_output
+from fdigen.checks.reference.linear import Reference, reference_output
 from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.program.interpreter import Interpreter
 from fdigen.inputs.stored.build import decode_interface, encode_interface

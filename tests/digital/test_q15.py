@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fdigen
 from fdigen.base.errors import InputError
-from fdigen.checks.reference import reference_output
+from fdigen.checks.reference.linear import reference_output
 from fdigen.digital.arithmetic import products
 from fdigen.digital.arithmetic.q15_layout import layout_of
 from fdigen.digital.program import expressions as e

@@ -110,7 +110,7 @@ def _sine_angles(design: Design, interface: Interface) -> Reals:
     """In radians a sample: over the band, and where the model is worst, as far down as is quick."""
     low, high = (end * interface.dt for end in interface.band)
     low = max(low, math.tau / signals.LONGEST_RUN)
-    low = max(low, _slowest_in_range(interface))
+    low = max(low, slowest_in_range(interface))
     if low >= high:
         return np.array([low])
     # The slowest sine takes most of the time, so the next is well above it.
@@ -122,7 +122,7 @@ def _sine_angles(design: Design, interface: Interface) -> Reals:
     return np.unique([low, *spread, *worst[worst > second]])
 
 
-def _slowest_in_range(interface: Interface) -> float:
+def slowest_in_range(interface: Interface) -> float:
     """The angle below which a sine of a few LSBs would take an integrator out of its range."""
     if not interface.format.is_short:
         return 0.0
@@ -161,7 +161,7 @@ def response_check(measured: Measurements, interface: Interface) -> Check:
     count = len(measured.omega)
     if is_short:
         count = sum(_stands_out(sine, interface) for sine in measured.sines)
-    name = f"against the model, {count} sine{'s' * (count != 1)}"
+    name = f"against the model, {count} sine{'' if count == 1 else 's'}"
     error = max(sine.error for sine in measured.sines)
     if not count:
         error = math.nan
@@ -195,31 +195,6 @@ def rounding_checks(measured: Measurements, interface: Interface) -> list[Check]
     return checks
 
 
-def coverage_notes(measured: Measurements, interface: Interface) -> list[str]:
-    """Where only the model stands for the C."""
-    notes, slowest = [], math.tau / signals.LONGEST_RUN / interface.dt
-    if slowest > 10 * interface.band[0] or slowest >= interface.band[1]:
-        notes.append(
-            f"No sine below {slowest:.2g} rad/s was run, as a cycle takes more than "
-            f"{signals.LONGEST_RUN:,} samples there; the model stands for the C."
-        )
-    if (least := _slowest_in_range(interface) / interface.dt) > 2 * max(slowest, interface.band[0]):
-        notes.append(
-            f"No sine below {least:.2g} rad/s was run, as a few LSBs would saturate the output "
-            "there; the model stands for the C."
-        )
-    faint = measured.too_faint
-    if len(measured.omega) and len(faint) and not interface.format.is_short:
-        where = (
-            f"at {faint[0]:.3g}" if len(faint) == 1 else f"from {faint[0]:.3g} to {faint[-1]:.3g}"
-        )
-        notes.append(
-            f"The response {where} rad/s is too small beside {interface.type}'s rounding to be "
-            f"measured within {RESPONSE_LIMIT:.1%}; the model stands for the C there."
-        )
-    return notes
-
-
 @dataclass(frozen=True, eq=False)
 class StepResponse:
     """Down to the band's low end."""
@@ -231,9 +206,8 @@ class StepResponse:
     @staticmethod
     def of(run: SignalRun, design: Design) -> "StepResponse":
         assert design.dt
-        time = (
-            run.positions + 0.5
-        ) * design.dt  # the bilinear transform starts it half a sample early
+        # The bilinear transform starts the step half a sample early.
+        time = (run.positions + 0.5) * design.dt
         shown = time <= max(1 / design.spec.band[0], 100 * design.dt)
         return StepResponse(
             time[shown], run.outputs[shown], step_response(design.system.at, time[shown])

@@ -11,7 +11,7 @@ import numpy as np
 from fdigen.approx.design import Design
 from fdigen.approx.spec import DB_PER_NEPER, Deviation
 from fdigen.base.results import Check
-from fdigen.checks.reference import reference_output
+from fdigen.checks.reference.linear import reference_output
 from fdigen.digital.multirate.planning import (
     MULTIRATE_LIMIT,
     deviation_with,

@@ -8,6 +8,7 @@ import numpy as np
 from fdigen.base.results import Check
 from fdigen.checks import signals
 from fdigen.checks.limits import FAULT_ADVICE, rounding_limit
+from fdigen.digital.routines import routines_of
 from fdigen.targets.c.library import Build, Library, guard_bytes
 
 # No sample, one, and both sides of the lengths that a kernel might unroll or take in blocks.
@@ -55,7 +56,8 @@ def _initialised(library: Library, fill: int) -> np.ndarray:
     library.call("init", state)
     if (interface := library.interface).gain_ranges:
         # This changes nothing, unless it reads what `init` should have cleared.
-        library.call("set_gains", state, *interface.encode_gains([t.gain for t in interface.terms]))
+        gains = routines_of(interface)["set_gains"].encode([t.gain for t in interface.terms])
+        library.call("set_gains", state, *gains)
     return state
 
 

@@ -1,6 +1,8 @@
 """Runs the exported coefficient arrays through CMSIS-DSP's own kernels, built for the host."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module, metadata
 from pathlib import Path
 from types import ModuleType
@@ -9,25 +11,32 @@ import numpy as np
 
 from fdigen.base import progress
 from fdigen.base.errors import FdigenError
-from fdigen.base.results import Check, Section
-from fdigen.checks.reference import reference_output
+from fdigen.base.results import Check
+from fdigen.checks.reference.linear import reference_output
 from fdigen.digital.interface import Interface
 from fdigen.targets.c import cmsis
 
 _ADVICE = "Use the generated C in place of these arrays, or try `type` double."
 
 
-def verify_cmsis(folder: Path, interface: Interface) -> Section:
+@dataclass(frozen=True)
+class CmsisVerification:
+    path: str
+    kernel: str
+    stages: int
+    checks: Sequence[Check] = ()
+    version: str | None = None
+    """Of the cmsisdsp package. Without it nothing was checked."""
+
+
+def verify_cmsis(folder: Path, interface: Interface) -> CmsisVerification:
     kernel, path = cmsis.KERNELS[interface.type], cmsis.header_path(interface)
     arrays = _read_arrays(folder / path, interface)
-    title, stages = "CMSIS-DSP arrays", len(arrays.coefficients)
-    summary = f"{path}: {stages} stage{'s' * (stages > 1)} for {kernel.function}"
-    facts = {"kernel": kernel.function, "stages": stages}
+    unchecked = CmsisVerification(path, kernel.function, len(arrays.coefficients))
     try:
         library = import_module("cmsisdsp")
     except ImportError:
-        reason = "the cmsisdsp package was not found. Install it with: pip install cmsisdsp"
-        return Section("cmsis", title, summary, facts=facts, unverified=reason, tool_missing=True)
+        return unchecked
 
     with progress.task("checking the CMSIS-DSP arrays"), np.errstate(all="ignore"):
         error = cmsis.frequency_error(interface, arrays)
@@ -37,8 +46,7 @@ def verify_cmsis(folder: Path, interface: Interface) -> Section:
             actual = interface.decode(_run(library, kernel, arrays, samples))
             error = float(np.abs(actual - expected).max() / np.abs(expected).max())
             checks.append(Check(f"{name} response", error, cmsis.TIME_LIMIT, "of peak", _ADVICE))
-    tools = {"cmsisdsp": metadata.version("cmsisdsp")}
-    return Section("cmsis", title, summary, checks, facts, tools=tools)
+    return replace(unchecked, checks=checks, version=metadata.version("cmsisdsp"))
 
 
 def _read_arrays(path: Path, interface: Interface) -> cmsis.Arrays:

@@ -15,7 +15,7 @@ import numpy as np
 from fdigen.base.arrays import Reals
 from fdigen.base.results import Check
 from fdigen.checks import signals
-from fdigen.checks.reference import reference_output
+from fdigen.checks.reference.linear import reference_output
 from fdigen.digital.interface import Interface
 from fdigen.options.code import CodeOptions
 from fdigen.system.analysis import LOW, asymptote

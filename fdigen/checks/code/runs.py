@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fdigen.base.arrays import Reals
 from fdigen.checks import signals
 from fdigen.checks.limits import error_scale
-from fdigen.checks.reference import Reference
+from fdigen.checks.reference.linear import Reference
 from fdigen.digital.interface import Interface
 from fdigen.targets.c.filter import Filter
 from fdigen.targets.c.library import Library

@@ -74,13 +74,14 @@ class SumOfTerms:
             weight, last = 1.0, output.like(state)
             self._body.append(s.Assign(state, output.value))
             at_rest = draft.arithmetic.weighted_sum(last.scale, (branch.preset_gain, lowered.input))
-            draft.preset += [s.Assign(state, at_rest)] * bool(branch.preset_gain)
+            if branch.preset_gain:
+                draft.preset.append(s.Assign(state, at_rest))
         old, new = (self._times(lowered, last, value) for value in (gain, draft.sample(term.name)))
         change = old.like(e.Subtract(old.value, new.value))
         self._bumps[gain] = (weight, bounded(change, 2 * old.scale.bound))
         return gain
 
-    def set_gains(self) -> s.Routine:
+    def set_gains(self) -> tuple[s.Statement, ...]:
         draft, offset = self._draft, self._offset
         parameters = tuple(draft.sample(gain.name) for gain in self._bumps)
         first, *others = (self._in_sum(bump) for bump in self._bumps.values())
@@ -91,7 +92,7 @@ class SumOfTerms:
         moved = Signal(e.Add(offset, bump.local), draft.arithmetic.offset)
         stores = (s.Assign(*pair) for pair in zip(self._bumps, parameters, strict=True))
         body.append(s.Block("", (s.Assign(offset, draft.arithmetic.saturated(moved)), *stores)))
-        return s.Routine("set_gains", parameters, draft.if_sane(parameters, *body))
+        return draft.if_sane(parameters, *body)
 
     def _at_a_limit(self, last_sum: e.State, bump: e.Local) -> s.Block:
         """A sum that stays beyond its limit needs no offset. Any other starts from that limit."""

@@ -45,8 +45,8 @@ def _declared(
 
 def write_tracking(
     draft: ProgramDraft, total: Signal, output: e.Expression
-) -> tuple[e.Expression, s.Routine]:
-    """Makes the step keep its output. Returns where it does, and the routine `track`."""
+) -> tuple[e.Expression, tuple[s.Statement, ...]]:
+    """Makes the step keep its output. Returns where it does, and the body of `track`."""
     applied, shortfall = draft.sample("applied"), _shortfall(draft).value
     assert isinstance(shortfall, e.State)
     zero = e.Constant(0, shortfall.type)
@@ -68,8 +68,7 @@ def write_tracking(
             s.increase(shortfall, lag),
             s.Assign(lag, zero),
         ]
-    statements = draft.if_sane([applied], difference, s.Block("", tuple(body)))
-    return last, s.Routine("track", (applied,), statements)
+    return last, draft.if_sane([applied], difference, s.Block("", tuple(body)))
 
 
 def _shortfall(draft: ProgramDraft) -> Signal:

@@ -126,8 +126,7 @@ class Routine:
 class Program:
     members: tuple[Member, ...]
     routines: tuple[Routine, ...]
-    """The public ones: init, step and preset; then any of update, preset_update, track and
-    set_gains. Private ones hang from their calls."""
+    """The public ones, as `digital.routines` lists them. Private ones hang from their calls."""
     method: str
     """How it computes, as lines of a comment."""
 

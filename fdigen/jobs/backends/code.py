@@ -8,10 +8,11 @@ from fdigen.approx.design import Design
 from fdigen.approx.terms import GainTerm
 from fdigen.base.results import Files, Section
 from fdigen.checks.code.cmsis import verify_cmsis
-from fdigen.checks.code.section import describe_code, verify_code
+from fdigen.checks.code.verification import verify_code
 from fdigen.checks.loop import LoopPlan, plan_loop, verify_loop
 from fdigen.digital import realise as digital
 from fdigen.jobs.request import Request
+from fdigen.report.sections.code import cmsis_section, code_section, describe_code
 from fdigen.report.sections.loop import describe_loop, loop_section
 from fdigen.targets.board.sources import agent_files
 from fdigen.targets.c import cmsis
@@ -66,7 +67,8 @@ def emit(request: Request, code: Code) -> Files:
 def verify(request: Request, code: Code, folder: Path) -> list[Section]:
     interface = code.realisation.interface
     build = compile_build(folder, interface, kernels=other_kernels(code.realisation))
-    sections = [verify_code(build, code.realisation, request.code, in_loop=bool(code.loop))]
+    verified = verify_code(build, code.realisation, request.code, in_loop=bool(code.loop))
+    sections = [code_section(code.realisation, verified)]
     if measured := request.source.measured:
         from fdigen.checks.measured import code_against_points
         from fdigen.report.sections.measured import with_code_points
@@ -75,7 +77,7 @@ def verify(request: Request, code: Code, folder: Path) -> list[Section]:
         compared = code_against_points(measured, build.unlimited, code.design, inverted)
         sections[0] = with_code_points(sections[0], compared)
     if request.code.cmsis:
-        sections.append(verify_cmsis(folder, interface))
+        sections.append(cmsis_section(verify_cmsis(folder, interface)))
     if code.loop:
         sections.append(loop_section(verify_loop(code.loop, Filter(build.as_written)), _HOST))
     return sections

@@ -10,13 +10,20 @@ from fdigen.approx.design import Design
 from fdigen.base.errors import InputError, MissingToolError
 from fdigen.base.interrupts import in_parallel
 from fdigen.base.results import Files, Section
-from fdigen.checks.verilog.bench import bench_files
-from fdigen.checks.verilog.section import describe_verilog, verify_verilog
-from fdigen.checks.verilog.synthesis import describe_synthesis, synthesise
+from fdigen.checks.scripts.verilog import shipped_scripts
+from fdigen.checks.verilog import verify_verilog
 from fdigen.digital.formats import FORMATS
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import Request
+from fdigen.report.sections.verilog import (
+    describe_synthesis,
+    describe_verilog,
+    synthesis_section,
+    verilog_section,
+)
+from fdigen.targets.verilog.icarus import bench_files
 from fdigen.targets.verilog.module import Module, verilog_module
+from fdigen.targets.verilog.synthesis import synthesise, tool_versions
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ def emit(request: Request, hardware: Hardware) -> Files:
     module, program = hardware.module, hardware.twin.realisation.program
     return (
         {module.path: module.text}
-        | bench_files(module, program)
+        | bench_files(module, shipped_scripts(module, program))
         | code.emit(request, hardware.twin)
     )
 
@@ -61,13 +68,21 @@ def verify(request: Request, hardware: Hardware, folder: Path) -> list[Section]:
 
     calls: list[Callable[[], list[Section]]] = [
         partial(code.verify, request, hardware.twin, folder),
-        partial(measured, verify_verilog, describe_verilog),
+        partial(measured, _simulated, describe_verilog),
     ]
     if request.verilog.synthesise:
-        calls.append(partial(measured, synthesise, describe_synthesis))
+        calls.append(partial(measured, _synthesised, describe_synthesis))
     return [section for sections in in_parallel(calls) for section in sections]
 
 
 def describe(request: Request, hardware: Hardware) -> list[Section]:
     synthesis = [describe_synthesis(hardware.module)] if request.verilog.synthesise else []
     return [*code.describe(request, hardware.twin), describe_verilog(hardware.module), *synthesis]
+
+
+def _simulated(module: Module, folder: Path, scratch: Path) -> Section:
+    return verilog_section(module, verify_verilog(module, folder, scratch))
+
+
+def _synthesised(module: Module, folder: Path, scratch: Path) -> Section:
+    return synthesis_section(module, synthesise(module, folder, scratch), tool_versions())

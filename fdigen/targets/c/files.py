@@ -9,6 +9,7 @@ from fdigen.digital.arithmetic.floating import real
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.digital.realise import Realisation
+from fdigen.digital.routines import routines_of
 from fdigen.targets.c.blocks.kernels import block_kernels
 from fdigen.targets.c.functions import FunctionPrinter
 from fdigen.targets.c.literals import literal, type_name
@@ -41,10 +42,10 @@ def c_files(realisation: Realisation) -> Files:
 
 def _private_routines(callers: tuple[s.Routine, ...]) -> list[s.Routine]:
     """Each before any that calls it."""
-    found: dict[str, s.Routine] = {}
+    private: dict[str, s.Routine] = {}
     for call in s.find(s.Call, callers):
-        found |= {each.name: each for each in (*_private_routines((call.routine,)), call.routine)}
-    return list(found.values())
+        private |= {each.name: each for each in (*_private_routines((call.routine,)), call.routine)}
+    return list(private.values())
 
 
 def _sane_bits(realisation: Realisation) -> int | None:
@@ -57,10 +58,13 @@ def _sane_bits(realisation: Realisation) -> int | None:
 
 def _header_values(realisation: Realisation) -> dict[str, Any]:
     design, interface, program = realisation.design, realisation.interface, realisation.program
-    method = f"{design.spec.method}, n={design.n}" + f", k={design.spec.k}" * (design.spec.k > 1)
+    method = f"{design.spec.method}, n={design.n}"
+    if design.spec.k > 1:
+        method += f", k={design.spec.k}"
     period_type = e.FLOAT32 if interface.format.fixed else interface.format.sample
     return {
         "realisation": realisation,
+        "routines": routines_of(interface).values(),
         "system": textwrap.wrap(str(design.system).replace("*/", "* /"), 84),
         "method": method if design.n else "exact, by the bilinear transform",
         "period": literal(real(interface.dt, period_type)),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
 from fdigen.digital.interface import Interface
+from fdigen.digital.routines import every_routine
 from fdigen.targets.c.library import Library, compile_library
 
 
@@ -42,10 +43,13 @@ class Filter:
     def __init__(self, library: Library) -> None:
         self._library, self._interface = library, library.interface
         self._state = library.new_state()
-        # A closed loop calls `step` up to millions of times, so that path avoids NumPy.
-        self._pointer, self._step = library.ffi.from_buffer(self._state), library.function("step")
-        self._update = library.function("update") if self._interface.setpoint_weights else None
-        self._lsb, self._output_unit = self._interface.format.lsb, float(self._interface.decode(1))
+        self._pointer = library.ffi.from_buffer(self._state)
+        self._routines = {each.name: each for each in every_routine(self._interface)}
+        # A closed loop calls `step` up to millions of times, so it looks nothing up.
+        step = self._routines["step"]
+        assert step.result
+        self._step, self._encode_input = library.function("step"), step.arguments[0].encode
+        self._output_unit = step.result.unit
         self.reset()
 
     def __copy__(self) -> "Filter":
@@ -94,7 +98,7 @@ class Filter:
         >>> round(controller.step(1.0), 3), round(controller.step(1.0), 3)
         (2.05, 2.15)
         """
-        return self._step(self._pointer, self._input_sample(value)) * self._output_unit
+        return self._step(self._pointer, self._encode_input(value)) * self._output_unit
 
     def process(self, values: ArrayLike) -> Reals:
         """Filter a signal, going on from where the filter is. Calls `NAME_process`.
@@ -126,7 +130,7 @@ class Filter:
         if samples.ndim != 1:
             raise InputError("process takes a one-dimensional signal")
         outputs = np.empty_like(samples)
-        self._call("process", samples, outputs, len(samples))
+        self._library.call("process", self._pointer, samples, outputs, len(samples))
         return self._interface.decode(outputs)
 
     def preset(self, input: float, output: float) -> None:
@@ -148,7 +152,7 @@ class Filter:
         >>> round(controller.step(1.0), 3)
         5.0
         """
-        self._call("preset", self._input_sample(input), self._output_sample(output))
+        self._call("preset", input, output)
 
     def update(self, setpoint: float, measured: float) -> float:
         """Advance a controller with set-point weights by one sample period. Calls `NAME_update`.
@@ -176,10 +180,7 @@ class Filter:
         >>> round(controller.update(1.0, 0.0), 3)  # the proportional term sees half the set point
         1.05
         """
-        if self._update is None:
-            raise _not_generated("update", "setpoint_weights")
-        samples = self._input_sample(setpoint), self._input_sample(measured)
-        return self._update(self._pointer, *samples) * self._output_unit
+        return self._call("update", setpoint, measured)
 
     def preset_update(self, setpoint: float, measured: float, output: float) -> None:
         """Prepare a bumpless start of `update`. Calls `NAME_preset_update`.
@@ -206,10 +207,7 @@ class Filter:
         >>> round(controller.update(1.0, 0.8), 3)
         5.0
         """
-        if self._update is None:
-            raise _not_generated("preset_update", "setpoint_weights")
-        samples = self._input_sample(setpoint), self._input_sample(measured)
-        self._call("preset_update", *samples, self._output_sample(output))
+        self._call("preset_update", setpoint, measured, output)
 
     def track(self, applied: float) -> None:
         """Report the drive that was really applied after the last sample. Calls `NAME_track`.
@@ -235,9 +233,7 @@ class Filter:
         >>> round(output, 3)
         3.0
         """
-        if not self._interface.tracking_time:
-            raise _not_generated("track", "tracking")
-        self._call("track", self._output_sample(applied))
+        self._call("track", applied)
 
     def set_gains(self, *gains: float) -> None:
         """Change the gain of each term without a bump in the output. Calls `NAME_set_gains`.
@@ -266,27 +262,17 @@ class Filter:
         known = self._interface.gain_ranges
         if not known or len(gains) != len(known):
             raise InputError(f"this filter's tunable gains are: {', '.join(known) or 'none'}")
-        self._call("set_gains", *self._interface.encode_gains(gains))
+        self._call("set_gains", *gains)
 
-    def _input_sample(self, value: float) -> float:
-        return self._sample(float(value), self._interface.input_range)
-
-    def _output_sample(self, value: float) -> float:
-        return self._sample(float(value), self._interface.output_range)
-
-    def _sample(self, value: float, full_scale: float) -> float:
-        if not self._lsb:
-            return value
-        if abs(share := value / full_scale) < 1 - self._lsb:
-            return round(share / self._lsb)
-        return self._interface.format.encode(value, full_scale).item()
-
-    def _call(self, function: str, *arguments: Any) -> Any:
-        return self._library.call(function, self._pointer, *arguments)
-
-
-def _not_generated(function: str, option: str) -> InputError:
-    return InputError(f"this filter has no {function}; generate it with the option {option}")
+    def _call(self, name: str, *values: float) -> Any:
+        """Any routine of the table, with arguments and result in the system's own units."""
+        routine = self._routines[name]
+        if not routine.present:
+            raise InputError(
+                f"this filter has no {name}; generate it with the option {routine.option}"
+            )
+        answer = self._library.function(name)(self._pointer, *routine.encode(values))
+        return answer * routine.result.unit if routine.result else None
 
 
 def compile_filter(folder: Path, interface: Interface, flags: Sequence[str] = ()) -> Filter:

@@ -15,6 +15,8 @@ from fdigen.base.errors import FdigenError, InputError
 from fdigen.base.interrupts import in_parallel
 from fdigen.base.resources import render
 from fdigen.digital.interface import Interface
+from fdigen.digital.routines import routines_of
+from fdigen.targets.script import Script, answers_of
 
 FLAGS = ("-std=c99", "-O2")
 _COMPILE_SECONDS = 180
@@ -36,6 +38,20 @@ class Library:
 
     def function(self, name: str) -> Any:
         return getattr(self.handle, f"{self.interface.name}_{name}")
+
+    def run(self, script: Script) -> np.ndarray:
+        """The samples that the C answers with, on a state of its own."""
+        state, array_type = self.ffi.from_buffer(self.new_state()), self.interface.array_type
+        answers = [np.zeros(0, array_type)]
+        for group in script.groups():
+            if group[0].in_block:
+                inputs = np.ascontiguousarray(group[0].samples)
+                answers.append(np.empty(len(inputs), array_type))
+                self.call("process", state, inputs, answers[-1], len(inputs))
+            else:
+                given = answers_of(group, lambda name: partial(self.function(name), state))
+                answers.append(np.fromiter(given, array_type))
+        return np.concatenate(answers)
 
     def new_state(self, fill: int = 0x5A) -> np.ndarray:
         """Memory for a state, followed by guard bytes that the C must leave alone.
@@ -109,19 +125,10 @@ def compile_library(folder: Path, interface: Interface, flags: Sequence[str] = (
 
 def _declarations(interface: Interface) -> dict[str, str]:
     """The prototype of each function, by its name."""
-    sample = interface.c_type
-    signatures = {
-        "init": ("void", []),
-        "step": (sample, [sample]),
-        "process": ("void", ["const void *", "void *", "size_t"]),
-        "preset": ("void", [sample] * 2),
-    }
-    if interface.gain_ranges:
-        signatures["set_gains"] = ("void", [sample] * len(interface.gain_ranges))
-    if interface.setpoint_weights:
-        signatures |= {"update": (sample, [sample] * 2), "preset_update": ("void", [sample] * 3)}
-    if interface.tracking_time:
-        signatures["track"] = ("void", [sample])
+    signatures = {"process": ("void", ["const void *", "void *", "size_t"])}
+    for name, routine in routines_of(interface).items():
+        result = routine.result.format.c_type if routine.result else "void"
+        signatures[name] = (result, [each.format.c_type for each in routine.arguments])
     declarations = {"fdigen_state_size": "size_t fdigen_state_size(void);"}
     for function, (result, parameters) in signatures.items():
         name = f"{interface.name}_{function}"

@@ -3,35 +3,40 @@
 from dataclasses import dataclass
 
 from fdigen.digital.interface import Interface
+from fdigen.digital.routines import Role, Signature, routines_of
 
 FIXED_PORTS = ("clk", "rst", "in_ready", "out_valid", "out_data")
 
 
 @dataclass(frozen=True)
 class Command:
-    name: str
-    """`track`, `gains`, `preset` or `sample`."""
-    routine: str
-    valid: str
-    """The port that asks for it."""
-    arguments: tuple[str, ...]
-    """The port for each of the routine's parameters."""
+    routine: Signature
+
+    @property
+    def name(self) -> str:
+        return "sample" if self.routine.role is Role.SAMPLE else self.routine.command
+
+    @property
+    def valid(self) -> str:
+        """The port that asks for it."""
+        return f"{self.routine.command}_valid"
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        """The port for each of the routine's arguments."""
+        return tuple(each.port for each in self.routine.arguments)
 
 
 def commands_of(interface: Interface, presets: bool) -> tuple[Command, ...]:
-    """In the order in which they act if they come at the same clock. The sample is the last."""
-    two_inputs = bool(interface.setpoint_weights)
-    inputs = ("setpoint", "in_data") if two_inputs else ("in_data",)
-    commands = []
-    if interface.tracking_time:
-        commands.append(Command("track", "track", "track_valid", ("track_data",)))
-    if interface.gain_ranges:
-        gains = tuple(f"gains_{name}" for name in interface.gain_ranges)
-        commands.append(Command("gains", "set_gains", "gains_valid", gains))
-    if presets:
-        routine = "preset_update" if two_inputs else "preset"
-        commands.append(Command("preset", routine, "preset_valid", (*inputs, "preset_data")))
-    return (*commands, Command("sample", "update" if two_inputs else "step", "in_valid", inputs))
+    """In the order in which they act if they come at the same clock. The sample is the last.
+
+    That is the table's order, reversed. Of routines with the same flag, a module has the later.
+    """
+    commands: dict[str, Command] = {}
+    for routine in routines_of(interface).values():
+        if routine.command and (presets or routine.role is not Role.PRESET):
+            commands[routine.command] = Command(routine)
+    return tuple(reversed(commands.values()))
 
 
 def input_ports(commands: tuple[Command, ...]) -> dict[str, bool]:

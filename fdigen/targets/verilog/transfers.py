@@ -117,7 +117,7 @@ def behaviour_of(program: s.Program, commands: Sequence[Command], names: Names) 
     inputs = {port: e.Local(names.new(f"{port}_r"), sample) for port in ports}
     output, bodies = e.Local("out_data", sample), {}
     for command in commands:
-        routine = program.routine(command.routine)
+        routine = program.routine(command.routine.name)
         arguments = zip(routine.parameters, map(inputs.__getitem__, command.arguments), strict=True)
         prefix = "" if routine.result else f"{command.name}_"
         flattener = _Flattener(states | dict(arguments), output, names, prefix)

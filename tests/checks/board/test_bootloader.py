@@ -83,8 +83,8 @@ def test_the_host_lets_it_start_and_lets_it_start_again_after_a_reset(board, fol
     # It spoke as soon as the sketch had, and not before.
     assert len(board.sent_at) == 1 and 0.5 < board.sent_at[0] < 1.5
     agent.init()
-    first = agent.stream(np.ones(2, np.float32))
+    first = agent.call("step", np.ones(2, np.float32))
     board.run("reset")
-    second = agent.stream(np.ones(2, np.float32))
+    second = agent.call("step", np.ones(2, np.float32))
     # The trapezoid rule on a unit step.
     assert [*first, *second] == [0.5, 1.5, 2.5, 3.5] and agent.resets == 1

@@ -6,12 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fdigen.digital.routines import every_routine
 from fdigen.inputs.stored.build import load_build
 from fdigen.targets.board.emulated.images import host_program
 from fdigen.targets.board.protocol.frames import Frame, FrameKind, FrameReader, Greeting, printable
 from fdigen.targets.board.protocol.links import process_link
 
 PAGE = (Path(__file__).parents[3] / "docs/protocol.md").read_text(encoding="utf-8")
+INIT, STEP, GAINS = 0x02, 0x03, 0x08
 
 octets = st.sampled_from(b"\xc0\xdb\xdc\xdd") | st.integers(0, 255)
 strings = st.lists(octets, max_size=60).map(bytes)
@@ -57,9 +59,13 @@ def test_a_boards_bytes_cannot_steer_the_terminal():
     assert printable(b"\x1b[2Jboot\xff") == ".[2Jboot."
 
 
-def test_the_reference_lists_every_kind():
-    listed = re.findall(r"^\| `0x(\w\w)` \| (\w+) \|", PAGE, re.MULTILINE)
-    assert {name: int(code, 16) for code, name in listed} == {k.name: k.value for k in FrameKind}
+def test_the_reference_lists_every_kind(originals):
+    rows = re.findall(r"^\| `0x(\w\w)` \| (\w+) \|(.*)", PAGE, re.MULTILINE)
+    listed = {int(code, 16): (name, text) for code, name, text in rows}
+    routines = every_routine(load_build(originals()).interface)
+    assert all(listed[kind][0] == kind.name for kind in FrameKind)
+    assert all(f"`NAME_{each.name}`" in listed[each.request][1] for each in routines)
+    assert sorted(listed) == sorted([*FrameKind, *{each.request for each in routines}])
 
 
 @pytest.fixture(scope="module")
@@ -86,13 +92,13 @@ def answers(program, data):
 
 def test_the_example_in_the_reference_is_what_the_agent_does(program):
     request, answer = map(bytes.fromhex, re.findall(r"^(?:host|agent) +(c0 .* c0)$", PAGE, re.M))
-    start = Frame(FrameKind.GREET, 1).encode() + Frame(FrameKind.INIT, 2).encode()
+    start = Frame(FrameKind.GREET, 1).encode() + Frame(INIT, 2).encode()
     assert answers(program, start + request)[-1].encode() == answer
 
 
 def test_a_repeated_request_does_not_run_the_filter_again(program):
-    step, following = (Frame(FrameKind.STEP, number, struct.pack("<f", 1)) for number in (3, 4))
-    requests = [Frame(FrameKind.GREET, 1), Frame(FrameKind.INIT, 2), step, step, following]
+    step, following = (Frame(STEP, number, struct.pack("<f", 1)) for number in (3, 4))
+    requests = [Frame(FrameKind.GREET, 1), Frame(INIT, 2), step, step, following]
     found = answers(program, b"".join(frame.encode() for frame in requests))[2:]
     # The trapezoid rule on a unit step.
     assert [struct.unpack("<f", frame.payload)[0] for frame in found] == [0.5, 0.5, 1.5]
@@ -101,12 +107,12 @@ def test_a_repeated_request_does_not_run_the_filter_again(program):
 @pytest.mark.parametrize(
     ("request_bytes", "kind"),
     [
-        (Frame(FrameKind.STEP, 2, b"odd").encode(), FrameKind.REFUSED),
-        (Frame(FrameKind.STEP, 2, bytes(2052)).encode(), FrameKind.REFUSED),
-        (Frame(FrameKind.GAINS, 2, bytes(4)).encode(), FrameKind.REFUSED),
+        (Frame(STEP, 2, b"odd").encode(), FrameKind.REFUSED),
+        (Frame(STEP, 2, bytes(2052)).encode(), FrameKind.REFUSED),
+        (Frame(GAINS, 2, bytes(4)).encode(), FrameKind.REFUSED),
         (Frame(0x7F, 2).encode(), FrameKind.REFUSED),
-        (Frame(FrameKind.STEP, 2, bytes(5000)).encode(), FrameKind.DAMAGED),
-        (Frame(FrameKind.INIT, 2).encode()[:-2] + b"\xc0", FrameKind.DAMAGED),
+        (Frame(STEP, 2, bytes(5000)).encode(), FrameKind.DAMAGED),
+        (Frame(INIT, 2).encode()[:-2] + b"\xc0", FrameKind.DAMAGED),
     ],
     ids=["part of a sample", "past the block", "no gains", "unknown", "past the buffer", "cut"],
 )
@@ -116,6 +122,6 @@ def test_the_agent_turns_down_what_it_cannot_do(program, request_bytes, kind):
 
 @given(noise=strings, payload=strings, sequence=st.integers(1, 0xED))
 def test_the_agent_finds_a_request_after_any_noise(program, noise, payload, sequence):
-    found = answers(program, noise + Frame(FrameKind.STEP, sequence, payload).encode())
+    found = answers(program, noise + Frame(STEP, sequence, payload).encode())
     assert found[-1] == Frame(FrameKind.RESTARTED, sequence)
     assert all(frame.kind == FrameKind.DAMAGED for frame in found[:-1])

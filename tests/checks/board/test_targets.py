@@ -6,7 +6,7 @@ import pytest
 
 import fdigen
 from fdigen.base.errors import FdigenError, InputError, MissingToolError
-from fdigen.checks.board.session import Session
+from fdigen.checks.board import verify_on_target
 from fdigen.options.target import TARGET_NAMES
 from fdigen.targets.board.emulated import catalogue
 
@@ -83,14 +83,14 @@ def test_outputs_too_small_to_show_an_error_do_not_pass(built):
 
 
 def test_a_folder_that_is_rebuilt_during_a_run_keeps_its_own_report(built, monkeypatch):
-    folder, verify = built(), Session.verify
+    folder = built()
 
     def rebuilding(session):
-        section = verify(session)
+        verified = verify_on_target(session)
         fdigen.c("2", folder, verify=False)
-        return section
+        return verified
 
-    monkeypatch.setattr(Session, "verify", rebuilding)
+    monkeypatch.setattr("fdigen.jobs.target.verify_on_target", rebuilding)
     with pytest.raises(FdigenError, match="was built again"):
         run(folder, "rv32")
     assert json.loads((folder / "report.json").read_text(encoding="utf-8"))["system"] == "2"

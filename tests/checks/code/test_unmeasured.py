@@ -9,8 +9,8 @@ import pytest
 import fdigen
 from fdigen.base.results import Check, Result, Section
 from fdigen.checks.code import accuracy
-from fdigen.checks.code.features.checks import features_of
-from fdigen.checks.code.features.scripts import Script
+from fdigen.checks.code.features import features_of
+from fdigen.checks.scripts.recorder import Recorder
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import read_request
 from fdigen.report.wording import verdict_reason
@@ -96,7 +96,8 @@ def test_a_script_without_outputs_holds_no_check(tmp_path):
     build, realisation, options = built(tmp_path, "2 + 3/s", limits=(-1, 1))
     for feature in features_of(realisation, options):
         assert held(feature.check(build))
-        assert not held(replace(feature, script=Script(feature.script.behaviour)).check(build))
+        empty = Recorder(feature.behaviour).script()
+        assert not held(replace(feature, script=empty).check(build))
 
 
 @slow

@@ -7,15 +7,16 @@ import pytest
 
 from fdigen.checks import signals
 from fdigen.checks.code.runs import run_signal
+from fdigen.digital.routines import routines_of
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import read_request
 from fdigen.targets.board.emulated.catalogue import TARGETS
 from fdigen.targets.board.emulated.emulators import emulator_command
 from fdigen.targets.board.emulated.images import target_image
 from fdigen.targets.board.protocol.agent import Agent
-from fdigen.targets.board.protocol.frames import FrameKind
 from fdigen.targets.board.protocol.links import process_link
 from fdigen.targets.c.library import compile_library
+from fdigen.targets.script import Call, Script
 
 pytestmark = pytest.mark.slow
 
@@ -66,13 +67,13 @@ def test_blocks_in_place_give_the_bytes_of_steps(
 @pytest.mark.parametrize("system", ["s^-0.4", "s^0.4"])
 def test_they_do_on_an_emulated_fpu_that_fuses_operations(make_c, tmp_path, system):
     folder, interface = make_c(system, **PAPER)
-    target, outputs = TARGETS["cortex-m4"], []
+    target, routines, outputs = TARGETS["cortex-m4"], routines_of(interface), []
     image = target_image(folder, interface, target, tmp_path)
     with process_link(emulator_command(target, image.path), target.core) as link:
         agent = Agent(link, interface, timeout=60)
-        for kind in (FrameKind.STEP, FrameKind.PROCESS):
-            agent.init()
-            outputs.append(agent.stream(inputs_for(interface), kind))
+        for in_block in (False, True):
+            steps = Call(routines["step"], inputs_for(interface)[:, None], in_block=in_block)
+            outputs.append(agent.run(Script([Call(routines["init"]), steps])))
     assert outputs[0].any() and outputs[0].tobytes() == outputs[1].tobytes()
 
 

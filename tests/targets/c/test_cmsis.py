@@ -10,6 +10,7 @@ from scipy import signal
 import fdigen
 from fdigen.base.errors import FdigenError, InputError
 from fdigen.checks.code.cmsis import verify_cmsis
+from fdigen.report.sections.code import cmsis_section
 from fdigen.targets.c import cmsis
 
 pytestmark = pytest.mark.slow
@@ -30,7 +31,7 @@ HEADER = "c/cmsis/fdi_cmsis.h"
     ],
 )
 def test_exported_arrays_pass_in_cmsis_dsps_own_kernels(make_c, system, options):
-    section = verify_cmsis(*make_c(system, cmsis=True, **options))
+    section = cmsis_section(verify_cmsis(*make_c(system, cmsis=True, **options)))
     assert section.status == "passed" and len(section.checks) == 3
     assert "cmsisdsp" in section.tools
 
@@ -70,7 +71,7 @@ def test_what_is_refused_does_fail_in_the_kernel(make_c, tmp_path, system, optio
     folder, interface = make_c(system, **options)
     (folder / HEADER).parent.mkdir()
     (folder / HEADER).write_text(cmsis.cmsis_header(interface, cmsis.cmsis_arrays(interface)))
-    assert verify_cmsis(folder, interface).status == "failed"
+    assert cmsis_section(verify_cmsis(folder, interface)).status == "failed"
 
 
 @pytest.mark.parametrize("option", [{"limits": (-1, 1)}, {"tunable": True}])
@@ -102,5 +103,5 @@ def test_a_wrong_count_of_stages_is_an_error(make_c):
 
 def test_without_the_package_the_arrays_are_unverified(make_c, monkeypatch):
     monkeypatch.setitem(sys.modules, "cmsisdsp", None)
-    section = verify_cmsis(*make_c("2.5", cmsis=True))
+    section = cmsis_section(verify_cmsis(*make_c("2.5", cmsis=True)))
     assert section.tool_missing and "pip install cmsisdsp" in section.unverified

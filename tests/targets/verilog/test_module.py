@@ -5,10 +5,11 @@ import re
 import pytest
 
 from fdigen import InputError
-from fdigen.checks.verilog.bench import Bench
-from fdigen.checks.verilog.stimulus import answered, compiled_twin, scenarios
-from fdigen.checks.verilog.verilator import lint
+from fdigen.checks.scripts.verilog import answered, scenarios
 from fdigen.targets.c.library import compile_library
+from fdigen.targets.script import Script
+from fdigen.targets.verilog.icarus import Bench
+from fdigen.targets.verilog.verilator import lint
 
 SLOW = {"dt": 0.01, "band": (0.1, 10)}
 EVERY_FEATURE = {
@@ -43,12 +44,12 @@ def test_the_module_equals_the_c_and_lints_clean(design, parallel, written):
     system, options = DESIGNS[design]
     made = written(system, parallel=parallel, **options)
     module, library = made.module, compile_library(made.folder, made.module.interface)
-    rows = [row for part in scenarios(module, 100, 200).values() for row in part]
-    rows = answered(module, rows, compiled_twin(library))
-    outcome = Bench(module, made.folder, made.folder).run(rows)
+    calls = [call for part in scenarios(module, 100, 200).values() for call in part.calls]
+    script = answered(Script(calls), library)
+    outcome = Bench(module, made.folder, made.folder).run(script)
     assert (outcome.wrong, outcome.timing_faults) == (0, 0), outcome.message
     assert outcome.samples > 400
-    assert len({row["expected"] for row in rows}) > 50
+    assert len(set(script.expected)) > 50
     assert lint(module, made.folder) == []
     assert (module.datapath.clocks == 1) == parallel
     assert parallel or len(module.datapath.products) <= 1

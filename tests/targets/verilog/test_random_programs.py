@@ -7,14 +7,15 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from fdigen.checks.verilog.bench import Bench, bench_files
-from fdigen.checks.verilog.verilator import lint
+from fdigen.checks.scripts.verilog import shipped_scripts
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import read_request
 from fdigen.options.verilog import VerilogOptions
+from fdigen.targets.verilog.icarus import Bench, bench_files
 from fdigen.targets.verilog.module import verilog_module
+from fdigen.targets.verilog.verilator import lint
 
 MEMBER = s.Member("x", e.Constant(0, e.INT32), count=4)
 STATES = [e.State("x", e.INT32, index) for index in range(4)]
@@ -78,7 +79,8 @@ def test_a_datapath_keeps_the_order_of_reads_and_writes(tmp_path_factory, random
     options = VerilogOptions(parallel=parallel, presets=True)
     module = verilog_module(replace(any_realisation(), program=program), options)
     (folder / "verilog").mkdir()
-    for path, text in ({module.path: module.text} | bench_files(module, program)).items():
+    bench = bench_files(module, shipped_scripts(module, program))
+    for path, text in ({module.path: module.text} | bench).items():
         (folder / path).write_text(text)
     outcome = Bench(module, folder, folder).run()
     assert (outcome.wrong, outcome.timing_faults) == (0, 0), outcome.message

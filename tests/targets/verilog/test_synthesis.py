@@ -6,29 +6,29 @@ from pathlib import Path
 import pytest
 
 from fdigen import FdigenError
-from fdigen.checks.verilog.bench import Bench
-from fdigen.checks.verilog.stimulus import answered, compiled_twin, scenarios
-from fdigen.checks.verilog.synthesis import NETLIST, FpgaCost, cost_section, synthesise
+from fdigen.checks.scripts.verilog import answered, scenarios
+from fdigen.report.sections.verilog import synthesis_section
 from fdigen.targets.c.library import compile_library
+from fdigen.targets.script import Script
+from fdigen.targets.verilog.icarus import Bench
+from fdigen.targets.verilog.synthesis import NETLIST, FpgaCost, synthesise
 
 
 @pytest.mark.slow
 def test_the_half_integrator_is_small_and_its_netlist_equals_the_c(written):
     made = written("s^-0.5", band=(0.1, 300), dt=1e-3)
-    cost = synthesise(made.module, made.folder, made.folder).facts
-    assert 32 * 6 < cost["luts"] <= 1000
-    assert cost["flip_flops"] > 32 * 6
-    assert 1 <= cost["multipliers"] <= 2
-    assert cost["highest_clock_mhz"] >= 24
+    cost = synthesise(made.module, made.folder, made.folder)
+    assert 32 * 6 < cost.luts <= 1000
+    assert cost.flip_flops > 32 * 6
+    assert 1 <= cost.multipliers <= 2
+    assert cost.highest_clock_mhz >= 24
 
     assert "SB_MAC16" in (made.folder / NETLIST).read_text()
     cells = Path(shutil.which("yosys")).resolve().parents[1] / "share/yosys/ice40/cells_sim.v"
     design = ["-g2012", "-DNO_ICE40_DEFAULT_ASSIGNMENTS", "-s", "fdi_tb", cells, NETLIST]
-    rows = [row for part in scenarios(made.module, 30, 40).values() for row in part]
-    rows = answered(
-        made.module, rows, compiled_twin(compile_library(made.folder, made.module.interface))
-    )
-    outcome = Bench(made.module, made.folder, made.folder, design).run(rows)
+    calls = [call for part in scenarios(made.module, 30, 40).values() for call in part.calls]
+    script = answered(Script(calls), compile_library(made.folder, made.module.interface))
+    outcome = Bench(made.module, made.folder, made.folder, design).run(script)
     assert (outcome.wrong, outcome.timing_faults) == (0, 0), outcome.message
     assert outcome.samples > 120
 
@@ -52,6 +52,6 @@ def test_a_module_that_yosys_cannot_read_is_refused(written):
 def test_a_module_that_is_too_large_or_too_slow_gets_a_warning(cost, warning, written):
     module = written("2", dt=1e-6).module
     assert module.datapath.clocks == 4
-    warnings = cost_section(module, cost).warnings
+    warnings = synthesis_section(module, cost, {}).warnings
     assert len(warnings) == bool(warning)
     assert warning in "".join(warnings)

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from fdigen.checks.verilog.section import verify_verilog
-from fdigen.checks.verilog.verilator import lint
+from fdigen.checks.verilog import verify_verilog
+from fdigen.targets.verilog.verilator import lint
 
 pytestmark = pytest.mark.slow
 
@@ -63,13 +63,13 @@ def edit(made, pattern, replacement):
 
 
 def failures(made):
-    section = verify_verilog(made.module, made.folder, made.folder)
-    return {check.name: check.advice for check in section.checks if check.failed}
+    verified = verify_verilog(made.module, made.folder, made.folder)
+    return {check.name: check.advice for check in verified.checks if check.failed}
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_icarus_refuses(fault, written, monkeypatch):
-    monkeypatch.setattr("fdigen.checks.verilog.section._MOST_SAMPLES", 200)
+    monkeypatch.setattr("fdigen.checks.verilog._MOST_SAMPLES", 200)
     (system, options), pattern, replacement, check = FAULTS[fault]
     made = written(system, **options)
     edit(made, pattern, replacement)

@@ -11,6 +11,7 @@ from fdigen.base import tools
 from fdigen.base.errors import FdigenError, InputError
 from fdigen.base.resources import resource
 from fdigen.digital.interface import Interface
+from fdigen.digital.routines import Role, routines_of
 from fdigen.targets.board.emulated.catalogue import Target
 from fdigen.targets.board.emulated.pipelines import Instruction
 from fdigen.targets.board.sources import port_files
@@ -89,7 +90,8 @@ def target_image(
     image = build("agent.elf", *defines, *_header_flags(cflags), *agent, *support, *linking)
     if not bare:
         _require_room(target, interface, *_sizes(target, image))
-    per_sample = _addresses(target, image, [f"{interface.name}_{f}" for f in ("step", "update")])
+    names = [name for name, each in routines_of(interface).items() if each.role is Role.SAMPLE]
+    per_sample = _addresses(target, image, [f"{interface.name}_{name}" for name in names])
     roots = [f"-Wl,-e,{interface.name}_step"]
     roots += [f"-Wl,-u,{name}" for name in (f"{interface.name}_init", *per_sample)]
     alone = build("filter.elf", "-nostartfiles", *roots, *linking)

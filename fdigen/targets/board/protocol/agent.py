@@ -1,16 +1,18 @@
 """The host's handle on a filter that runs elsewhere: on a board, an emulator or a child process."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fdigen.base.errors import FdigenError
 from fdigen.digital.interface import Interface
+from fdigen.digital.routines import Role, routines_of
 from fdigen.targets.board.protocol.exchange import Exchange, Restarted
 from fdigen.targets.board.protocol.frames import PROTOCOL_VERSION, FrameKind, Greeting
 from fdigen.targets.board.protocol.links import Link
+from fdigen.targets.script import Call, Script
 
 _MOST_RESETS = 3
 _TWO_WORDS = struct.Struct("<II")
@@ -34,9 +36,9 @@ class Agent:
         self.resets = 0
         self._exchange = Exchange(link, timeout)
         self._name = link.name
-        self.interface = interface
+        self.interface, self._routines = interface, routines_of(interface)
         self._wire_type = interface.array_type.newbyteorder("<")
-        self._since_init: list[tuple[FrameKind, bytes]] = []
+        self._since_init: list[tuple[int, bytes]] = []
         self._exchange.await_boot()
         self.greeting = self._greet()
 
@@ -44,32 +46,24 @@ class Agent:
     def repeated_requests(self) -> int:
         return self._exchange.repeats
 
-    def init(self) -> None:
-        self._since_init.clear()
-        self._ask(FrameKind.INIT, b"", 0)
-
-    def preset(self, inputs_and_output: np.ndarray) -> None:
-        """`NAME_preset`, or with two inputs `NAME_preset_update`."""
-        self._ask(FrameKind.PRESET, self._pack(inputs_and_output), 0)
-
-    def set_gains(self, gains: np.ndarray) -> None:
-        self._ask(FrameKind.GAINS, self._pack(gains), 0)
-
-    def stream(
-        self,
-        samples: np.ndarray,
-        kind: FrameKind = FrameKind.STEP,
-        advance: Callable[[float], None] = lambda count: None,
+    def run(
+        self, script: Script, advance: Callable[[float], None] = lambda count: None
     ) -> np.ndarray:
-        """One output for each row of samples. UPDATE and TRACK take rows of two."""
+        """The samples that the filter answers with. `advance` is told of them as they come."""
         answers = []
-        rows = self.greeting.block_samples // samples[:1].size
-        for start in range(0, len(samples), rows):
-            block = samples[start : start + rows]
-            answer_bytes = len(block) * self._wire_type.itemsize
-            answers.append(self._ask(kind, self._pack(block), answer_bytes))
-            advance(len(block))
-        return np.frombuffer(b"".join(answers), self._wire_type)
+        for group in script.groups():
+            for block in self._play(group):
+                answers.append(block)
+                advance(len(block))
+        return np.concatenate(answers)
+
+    def init(self) -> None:
+        self.call("init", np.zeros((1, 0)))
+
+    def call(self, name: str, samples: np.ndarray) -> np.ndarray:
+        """The answers of a routine that is called for each sample, or for each row of them."""
+        call = Call(self._routines[name], samples.reshape(len(samples), -1))
+        return np.concatenate(list(self._play([call])))
 
     def repeat(self, block: np.ndarray, rounds: int) -> Repeated:
         """Step through one block many times, with nothing on the line meanwhile."""
@@ -94,10 +88,31 @@ class Agent:
         total, longest = _TWO_WORDS.unpack(self._ask(FrameKind.TIMES, b"", _TWO_WORDS.size))
         return total, longest
 
+    def _play(self, group: Sequence[Call]) -> Iterator[np.ndarray]:
+        """The answers to each frame."""
+        first, last = group[0], group[-1]
+        names = [each.routine.name for each in group]
+        if names[:-1] != (["step"] if last.routine.role is Role.FEEDBACK else []):
+            raise ValueError(f"the protocol has no request for {' with '.join(names)}")
+        if first.routine.role is Role.RESET:
+            self._since_init.clear()
+        if first.hold > 1:
+            yield from (self.repeat(row, first.hold).outputs for row in first.samples)
+            return
+        request = FrameKind.PROCESS if first.in_block else last.routine.request
+        rows, at_once = np.hstack([call.samples for call in group]), 1
+        if first.routine.role is Role.SAMPLE:
+            at_once = self.greeting.block_samples // rows.shape[1]
+        for start in range(0, len(rows), at_once):
+            block = rows[start : start + at_once]
+            answer_bytes = len(block) * self._wire_type.itemsize if first.answers else 0
+            answer = self._ask(request, self._pack(block), answer_bytes)
+            yield np.frombuffer(answer, self._wire_type)
+
     def _pack(self, samples: np.ndarray) -> bytes:
         return np.asarray(samples, self._wire_type).tobytes()
 
-    def _ask(self, kind: FrameKind, payload: bytes, answer_bytes: int) -> bytes:
+    def _ask(self, kind: int, payload: bytes, answer_bytes: int) -> bytes:
         self._since_init.append((kind, payload))
         unsent = self._since_init[-1:]
         while True:
@@ -128,9 +143,9 @@ class Agent:
         payload = self._exchange.ask(FrameKind.GREET)
         greeting, wanted = Greeting.decode(payload), self.interface
         if greeting is None:
-            found = f"version {payload[0]}" if payload else "an unknown version"
+            version = f"version {payload[0]}" if payload else "an unknown version"
             problem = (
-                f"speaks {found} of the protocol, not this fdigen's version {PROTOCOL_VERSION}"
+                f"speaks {version} of the protocol, not this fdigen's version {PROTOCOL_VERSION}"
             )
             if payload[:1] == bytes([PROTOCOL_VERSION]):
                 problem = "sent a malformed greeting"

@@ -42,7 +42,7 @@ class Exchange:
             if any(frame and frame.kind == FrameKind.GREET | ANSWER for frame in frames):
                 return
 
-    def ask(self, kind: FrameKind, payload: bytes = b"") -> bytes:
+    def ask(self, kind: int, payload: bytes = b"") -> bytes:
         """The payload of the answer. Raises Restarted, or FdigenError once the time is up."""
         self._sequence = self._sequence % 255 + 1  # 0 marks frames that answer nothing
         request = Frame(kind, self._sequence, payload)

@@ -16,17 +16,13 @@ _GREETING = struct.Struct("<5B4I")
 
 
 class FrameKind(IntEnum):
-    GREET = 1
-    INIT = 2
-    STEP = 3
-    PROCESS = 4
-    PRESET = 5
-    REPEAT = 6
-    STACK = 7
-    GAINS = 8
-    TIMES = 9
-    UPDATE = 10
-    TRACK = 11
+    """Those that are not a routine's. `digital.routines` has the request of each routine."""
+
+    GREET = 0x01
+    PROCESS = 0x04
+    REPEAT = 0x06
+    STACK = 0x07
+    TIMES = 0x09
     DAMAGED = 0xF0
     RESTARTED = 0xF1
     REFUSED = 0xF2

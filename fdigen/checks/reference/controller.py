@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from fdigen.base.arrays import Reals
-from fdigen.checks.code.features.behaviour import Behaviour
-from fdigen.checks.code.features.jumps import LONGEST_JUMP, Jumps
 from fdigen.checks.limits import error_scale, form_limit, rounding_limit
+from fdigen.checks.reference.behaviour import Behaviour
+from fdigen.checks.reference.statespace import LONGEST_JUMP, Jumps
 from fdigen.digital.structure.tracking import tracking_gain
 
 # An output that slides along a limit switches anti-windup on and off at nearly every sample.
@@ -40,7 +40,7 @@ class Outputs:
 
 
 class ReferenceController:
-    """Has the methods of `Filter`, but `step` and `update` repeat a sample `count` times.
+    """Has a method for each routine, but `step` and `update` repeat a sample `count` times.
 
     A `careful` one returns fewer outputs where the C may rightly differ from it: it stops before
     a sample at which rounding could decide whether anti-windup acts, and before an integrator
@@ -67,9 +67,9 @@ class ReferenceController:
         self._remembering = [i for i, states in enumerate(self._system.memory) if states.any()]
         self._tracking_gains = np.array([self._tracking_gain(i) for i in self._remembering])
         self._jumps: dict[tuple[bool, ...], Jumps] = {}
-        self.reset()
+        self.init()
 
-    def reset(self) -> None:
+    def init(self) -> None:
         tunable = self._interface.terms if self._interface.gain_ranges else ()
         self._use_gains([term.gain for term in tunable] or np.ones(len(self._weights)))
         self._last_good = dict.fromkeys(("input", "setpoint", "measured"), 0.0)

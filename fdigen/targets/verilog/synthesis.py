@@ -2,18 +2,17 @@
 
 import json
 from collections import Counter
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from fdigen.base import progress, tools
 from fdigen.base.errors import FdigenError
-from fdigen.base.results import Check, Section
 from fdigen.targets.verilog.module import Module
 
 NETLIST = "netlist.v"
 # Lattice's iCE40 UltraPlus data sheet. A logic cell is one LUT4, its carry and a flip-flop.
-_LOGIC_CELLS, _DSP_BLOCKS = 5280, 8
+LOGIC_CELLS, DSP_BLOCKS = 5280, 8
 # A product of 16 bits by a 16-bit constant takes about 200 LUT4s, so more than this cannot fit.
 _MOST_BLOCKS_AS_LOGIC = 32
 _SECONDS = 1800
@@ -32,62 +31,23 @@ class FpgaCost:
     """Both are None if the module does not fit."""
 
 
-def describe_synthesis(module: Module) -> Section:
-    return Section("synthesis", "Synthesis", f"{module.path} on an iCE40 UP5K")
-
-
-def synthesise(module: Module, folder: Path, scratch: Path) -> Section:
+def synthesise(module: Module, folder: Path, scratch: Path) -> FpgaCost:
     """Leaves the netlist in `scratch`. Raises MissingToolError."""
     yosys, nextpnr = tools.YOSYS.find(), tools.NEXTPNR.find()
     (scratch / "module.v").write_bytes((folder / module.path).read_bytes())
     with progress.task("synthesising in Yosys"):
         cost = _mapped(yosys, module, scratch, "-dsp")
-        if _DSP_BLOCKS < (blocks := cost.multipliers) <= _MOST_BLOCKS_AS_LOGIC:
+        if DSP_BLOCKS < (blocks := cost.multipliers) <= _MOST_BLOCKS_AS_LOGIC:
             cost = replace(_mapped(yosys, module, scratch, ""), multipliers_as_logic=blocks)
-    if cost.multipliers <= _DSP_BLOCKS and max(cost.luts, cost.flip_flops) <= _LOGIC_CELLS:
+    if cost.multipliers <= DSP_BLOCKS and max(cost.luts, cost.flip_flops) <= LOGIC_CELLS:
         with progress.task("placing and routing in nextpnr"):
             cost = _routed(nextpnr, scratch, cost)
-    versions = {Path(program).stem: tools.version_of([program]) for program in (yosys, nextpnr)}
-    return replace(cost_section(module, cost), tools=versions)
+    return cost
 
 
-def cost_section(module: Module, cost: FpgaCost) -> Section:
-    """The cost has no limit: a module that is too large for this FPGA is right for another."""
-    notes = ["No board was tried. The clock is nextpnr's, for the paths between registers."]
-    if cost.multipliers:
-        notes.append("nextpnr counts no delay inside a DSP block, so leave a margin.")
-    if blocks := cost.multipliers_as_logic:
-        notes.append(f"Its products would take {blocks} DSP blocks, so they are made of LUTs.")
-    checks = [
-        Check("LUT4s", cost.luts),
-        Check("flip-flops", cost.flip_flops),
-        Check("multipliers (DSP blocks)", cost.multipliers),
-    ]
-    warnings, clocks = [], module.datapath.clocks
-    if cost.highest_clock_mhz is None:
-        warnings.append(
-            f"The module does not fit the UP5K's {_LOGIC_CELLS} logic cells and {_DSP_BLOCKS} DSP "
-            "blocks, so it has no clock. Take a larger FPGA, or the shared multiplier in q15."
-        )
-    else:
-        rate = cost.highest_clock_mhz * 1e6 / clocks
-        checks += [
-            Check("highest clock", cost.highest_clock_mhz, unit="MHz"),
-            Check("highest sample rate", rate / 1e3, unit="kHz"),
-        ]
-        if rate * module.interface.dt < 1:
-            way_out = "take `parallel`" if clocks > 1 else "take a faster FPGA"
-            warnings.append(
-                f"This `dt` needs a clock of {clocks / module.interface.dt / 1e6:.3g} MHz, which "
-                f"the UP5K does not reach; lengthen it, or {way_out}."
-            )
-    return replace(
-        describe_synthesis(module),
-        checks=checks,
-        facts={"device": "iCE40 UP5K", **asdict(cost)},
-        notes=notes,
-        warnings=warnings,
-    )
+def tool_versions() -> dict[str, str]:
+    programs = tools.YOSYS.find(), tools.NEXTPNR.find()
+    return {Path(program).stem: tools.version_of([program]) for program in programs}
 
 
 def _mapped(yosys: str, module: Module, scratch: Path, option: str) -> FpgaCost:

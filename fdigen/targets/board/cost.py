@@ -100,7 +100,7 @@ def _ticks_above_mean(agent: Agent, samples: np.ndarray) -> float:
     """The longest step so far less the mean on these samples. The clock's own cost cancels."""
     _, longest_before = agent.step_times()
     agent.init()
-    agent.stream(samples)
+    agent.call("step", samples)
     total, longest = agent.step_times()
     return max(longest_before, longest) - total / len(samples)
 
@@ -114,7 +114,7 @@ def _cycles_per_instruction(
     with process_link(command, f"the traced {target.core}") as link:
         traced = Agent(link, agent.interface, _TRACE_SECONDS)
         traced.init()
-        traced.stream(samples)
+        traced.call("step", samples)
     code = disassembly(target, image)
     path = [code[address] for address in emulators.traced_addresses(image.path) if address in code]
     cycles = instructions = 0

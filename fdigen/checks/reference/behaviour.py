@@ -1,4 +1,4 @@
-"""What was asked of the C, as the reference controller and the scenarios need it."""
+"""What was asked of the C, as the reference controller and the scripts need it."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdigen.checks.code import statespace
+from fdigen.checks.reference import statespace
 from fdigen.digital.interface import Interface
 from fdigen.digital.realise import Realisation
 from fdigen.digital.structure.biquads import scaled_biquads
@@ -18,7 +18,7 @@ from fdigen.options.code import CodeOptions
 class Behaviour:
     interface: Interface
     branches: Sequence[Branch]
-    system: statespace.StateSpace
+    system: statespace.DeltaSystem
     limits: tuple[float, float]
     """Where the output saturates: at its limits, else at full scale or nowhere."""
     largest_step: float

@@ -1,8 +1,8 @@
 """The compiled C outside its band: its step from sample 0, its gain up to Nyquist and at DC.
 
-`approx.out_of_band` has the definitions. The C must be as sound as its design. Where the design has
-a fault, of which it warns, the C may have that fault and no worse. A drive may not reverse at all,
-and its gain may not pass the ceiling by more than a usual gain margin.
+`approx.out_of_band` has the definitions. The C must meet them as its design does. Where the design
+has a fault, of which it warns, the C may have that fault and no worse. A drive may not reverse at
+all, and its gain may not pass the ceiling by more than a usual gain margin.
 """
 
 import math
@@ -43,7 +43,7 @@ _REVERSAL_ADVICE = (
 )
 
 
-def soundness_checks(
+def out_of_band_checks(
     library: Library, design: Design, step: SignalRun, drives: bool
 ) -> list[Check]:
     """`step` is a long one. `drives` says that the output is known to drive a plant."""

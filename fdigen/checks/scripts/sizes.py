@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdigen.checks import signals
-from fdigen.checks.code.features.behaviour import Behaviour
-from fdigen.checks.reference import reference_output
+from fdigen.checks.reference.behaviour import Behaviour
+from fdigen.checks.reference.linear import reference_output
 
 LONGEST_HOLD = 2**18
 """Samples. It lets an integrator with ki·dt = 1e-9·kp wind up measurably."""

@@ -3,25 +3,23 @@
 import math
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from fdigen.base import tools
 from fdigen.base.resources import render
 from fdigen.base.results import Files
-from fdigen.checks.verilog.stimulus import Row, answered, columns, scenarios
-from fdigen.digital.program.interpreter import Interpreter
-from fdigen.digital.program.statements import Program
+from fdigen.digital.routines import Role
+from fdigen.targets.script import Script
 from fdigen.targets.verilog.module import Module
 
-_OWN_SAMPLES = 80  # in each scenario of the bench's own rows, which keeps it to about 600 lines
 _SECONDS = 600
 _VERDICT = re.compile(r"^(?:PASS|FAIL): (\d+) rows, (\d+) samples, (\d+) wrong, (\d+) timing", re.M)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BenchOutcome:
     """What one run of the bench counted. It is all NaN if the run did not reach its end."""
 
     samples: float
@@ -35,20 +33,15 @@ def bench_path(module: Module) -> str:
     return f"verilog/{module.interface.name}_tb.v"
 
 
-def bench_files(module: Module, program: Program) -> Files:
-    """Writing it needs no compiler: its expected outputs are those of the program's interpreter."""
-    twin, order = Interpreter(program).call, columns(module)
-    own = {
-        name: [[row[column] for column in order] for row in answered(module, rows, twin)]
-        for name, rows in scenarios(module, _OWN_SAMPLES, _OWN_SAMPLES).items()
-    }
+def bench_files(module: Module, scripts: Mapping[str, Script]) -> Files:
+    """A bench that plays these scripts unless it is given another."""
     text = render(
         "verilog/bench.v.j2",
         module=module,
         name=module.interface.name,
         width=module.interface.format.bits,
-        columns=order,
-        scenarios=own,
+        columns=_columns(module),
+        scenarios={name: list(_rows(module, script)) for name, script in scripts.items()},
     )
     return {bench_path(module): text}
 
@@ -70,19 +63,47 @@ class Bench:
         done = tools.run(command, cwd=folder, timeout=_SECONDS)
         self._refusal = (done.stderr or "it does not compile") if done.returncode else ""
 
-    def run(self, rows: Sequence[Row] | None = None) -> Outcome:
-        """Plays these rows, or else the bench's own."""
+    def run(self, script: Script | None = None) -> BenchOutcome:
+        """Plays a script that has its answers, or else the bench's own."""
         log, options = self._refusal, []
+        rows = None if script is None else list(_rows(self._module, script))
         if rows is not None:
-            order, options = columns(self._module), ["+rows=rows.txt"]
-            lines = (" ".join(str(row[column]) for column in order) + "\n" for row in rows)
+            options = ["+rows=rows.txt"]
+            lines = (" ".join(map(str, row)) + "\n" for row in rows)
             (self._scratch / "rows.txt").write_text("".join(lines), encoding="ascii")
         if not log:
             command = [str(self._simulator), "-n", "bench.vvp", *options]
             log = tools.run(command, cwd=self._scratch, timeout=_SECONDS).stdout
         message = next(iter(log.splitlines()), "the simulation ended early")
-        if found := _VERDICT.search(log):
-            played, samples, wrong, faults = map(int, found.groups())
+        if verdict := _VERDICT.search(log):
+            played, samples, wrong, faults = map(int, verdict.groups())
             if (samples or faults) and (rows is None or played == len(rows)):
-                return Outcome(samples, wrong, faults, message)
-        return Outcome(math.nan, math.nan, math.nan, message)
+                return BenchOutcome(samples, wrong, faults, message)
+        return BenchOutcome(math.nan, math.nan, math.nan, message)
+
+
+def _columns(module: Module) -> list[str]:
+    return ["gap", "rst", *module.inputs, "expected"]
+
+
+def _rows(module: Module, script: Script) -> Iterator[list[int]]:
+    """One for each edge of the clock that carries commands or a reset.
+
+    It has the idle clocks before that edge, each input port, and the output that must follow.
+    """
+    assert script.expected is not None
+    expected = iter(module.interface.encode_output(script.expected).tolist())
+    commands = {command.routine.name: command for command in module.commands}
+    for group in script.groups():
+        resets = any(call.routine.role is Role.RESET for call in group)
+        idle = dict.fromkeys(_columns(module), 0) | {"gap": group[0].gap, "rst": int(resets)}
+        calls = [(call, commands.get(call.routine.name)) for call in group]
+        for arguments in zip(*(call.rows() for call in group), strict=True):
+            row = dict(idle)
+            for (call, command), samples in zip(calls, arguments, strict=True):
+                if command:
+                    row.update(zip(command.arguments, samples, strict=True))
+                    row[command.valid] = int(resets or not call.ignored)
+                if call.answers:
+                    row["expected"] = next(expected)
+            yield list(row.values())

@@ -1,4 +1,4 @@
-"""Puts the parts together as the program's routines."""
+"""Puts the parts together: a body for each entry in the table of routines."""
 
 from collections.abc import Sequence
 
@@ -12,36 +12,45 @@ from fdigen.digital.lowering.terms import SumOfTerms
 from fdigen.digital.lowering.tracking import write_tracking
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
+from fdigen.digital.routines import routines_of
 from fdigen.digital.structure.cells import Branch
+
+Body = tuple[s.Statement, ...]
 
 
 def lower(interface: Interface, branches: Sequence[Branch], guard: bool) -> s.Program:
     """Raises InputError if the number format cannot carry the design."""
     cascade = interface.form == "biquad"
     draft = ProgramDraft(interface, branches, guard)
-    inputs, extras = Inputs(draft), []
+    inputs = Inputs(draft)
+    bodies: dict[str, Body] = {}
 
     writer = CellWriter(draft)
     lowered = [writer.write(index, inputs.of(each.term)) for index, each in enumerate(branches)]
     if interface.terms:
         terms = SumOfTerms(draft, lowered)
         total = terms.output
-        extras += [terms.set_gains()] if interface.gain_ranges else []
+        if interface.gain_ranges:
+            bodies["set_gains"] = terms.set_gains()
     else:
         total = biquads.write_biquads(draft, inputs.of(None)) if cascade else lowered[0].output
     output = write_output(draft, total, lowered)
     if interface.tracking_time:
-        output, track = write_tracking(draft, total, output)
-        extras.append(track)
+        output, bodies["track"] = write_tracking(draft, total, output)
+    bodies |= _entry_points(draft, inputs, output)
 
-    routines = (*_entry_points(draft, inputs, output), *extras)
+    routines = tuple(
+        s.Routine(name, tuple(draft.sample(each.name) for each in routine.arguments), bodies[name])
+        for name, routine in routines_of(interface).items()
+    )
     method = biquads.METHOD if cascade else draft.arithmetic.method
-    method += multirate.METHOD * bool(interface.multirate)
+    if interface.multirate:
+        method += multirate.METHOD
     return s.Program(draft.states.members(), routines, method)
 
 
-def _entry_points(draft: ProgramDraft, inputs: Inputs, output: e.Expression) -> list[s.Routine]:
-    """init, step and preset; with set-point weights, update and preset_update too."""
+def _entry_points(draft: ProgramDraft, inputs: Inputs, output: e.Expression) -> dict[str, Body]:
+    """The reset, and the routines that take a sample or preset the next one."""
     from_error = inputs.from_error()
     from_setpoint = inputs.from_setpoint() if draft.interface.setpoint_weights else []
     # The upkeep comes first, because GCC then needs fewer registers than if it comes last.
@@ -52,28 +61,21 @@ def _entry_points(draft: ProgramDraft, inputs: Inputs, output: e.Expression) -> 
     clear = s.Call(
         s.Routine("clear", (), tuple(s.Reset(m) for m in members if not m.kept_by_preset))
     )
-    init = s.Routine("init", (), (clear, *(s.Reset(m) for m in members if m.kept_by_preset)))
     settle = _settle(draft, clear)
-    error, wanted = draft.sample("input"), draft.sample("output")
     if from_setpoint:
         comment = "One sample. `u` is the error, and `u_p` and `u_d` have a weighted set point."
         advance = (s.Call(s.Routine("advance", inputs.locals, advance, comment)),)
-        settle = (s.Call(s.Routine("settle", (*inputs.locals, wanted), settle)),)
-    routines = [
-        init,
-        s.Routine("step", (error,), (*from_error, *advance)),
-        s.Routine("preset", (error, wanted), s.without_unused([*from_error, *settle])),
-    ]
-    if from_setpoint:
-        pair = (draft.sample("setpoint"), draft.sample("measured"))
-        routines += [
-            s.Routine("update", pair, (*from_setpoint, *advance)),
-            s.Routine("preset_update", (*pair, wanted), (*from_setpoint, *settle)),
-        ]
-    return routines
+        settle = (s.Call(s.Routine("settle", (*inputs.locals, draft.sample("output")), settle)),)
+    return {
+        "init": (clear, *(s.Reset(m) for m in members if m.kept_by_preset)),
+        "step": (*from_error, *advance),
+        "preset": s.without_unused([*from_error, *settle]),
+        "update": (*from_setpoint, *advance),
+        "preset_update": (*from_setpoint, *settle),
+    }
 
 
-def _settle(draft: ProgramDraft, clear: s.Call) -> tuple[s.Statement, ...]:
+def _settle(draft: ProgramDraft, clear: s.Call) -> Body:
     """The body of a preset. An output beyond the limits would be stored as windup."""
     sample = draft.sample("output")
     start = draft.guarded(sample, e.Constant(0, sample.type))

@@ -10,9 +10,12 @@ from fdigen.base.arrays import Reals
 from fdigen.digital.structure.cells import Branch
 from fdigen.digital.structure.tracking import correction_shares
 
+LONGEST_JUMP = 4096
+"""Samples. Longer ones save no time, since most of a jump is lost when a limit ends it."""
+
 
 @dataclass(frozen=True, eq=False)
-class StateSpace:
+class DeltaSystem:
     """`state += change @ state` at each sample, a form that keeps the digits of slow poles.
 
     The state starts with the offset of gain changes, then has each branch's input and each
@@ -45,9 +48,9 @@ class StateSpace:
         return slice(1 + len(self.terms), 1 + 2 * len(self.terms))
 
     @staticmethod
-    def empty(branches: int, states: int) -> "StateSpace":
+    def empty(branches: int, states: int) -> "DeltaSystem":
         size = 1 + 2 * branches + states
-        return StateSpace(
+        return DeltaSystem(
             np.zeros((size, size)),
             np.zeros((branches, size)),
             np.zeros((branches, size), bool),
@@ -57,10 +60,10 @@ class StateSpace:
         )
 
 
-def of_branches(branches: Sequence[Branch], fade: float) -> StateSpace:
+def of_branches(branches: Sequence[Branch], fade: float) -> DeltaSystem:
     """The delta form. The offset of gain changes loses the share `fade` at each sample."""
     cells = [cell for branch in branches for stage in branch.stages for cell in stage.cells]
-    system = StateSpace.empty(len(branches), sum(cell.order for cell in cells))
+    system = DeltaSystem.empty(len(branches), sum(cell.order for cell in cells))
     change, unit = system.change, np.eye(system.size)
     change[system.offset, system.offset] = -fade
     unused = iter(range(system.corrections.stop, system.size))
@@ -92,13 +95,13 @@ def of_branches(branches: Sequence[Branch], fade: float) -> StateSpace:
     return system
 
 
-def of_biquads(sections: Reals) -> StateSpace:
+def of_biquads(sections: Reals) -> DeltaSystem:
     """A cascade in direct form I, whose states are the last two values of each signal.
 
     A preset puts each signal at rest with the input, and the last one at the output asked for.
     The offset makes up the rest of that output, for one sample.
     """
-    system = StateSpace.empty(1, 2 * len(sections) + 2)
+    system = DeltaSystem.empty(1, 2 * len(sections) + 2)
     unit, first = np.eye(system.size), system.corrections.stop
     signal, level = unit[system.inputs][0], 1.0
     for number, x in enumerate(range(first, system.size, 2)):
@@ -115,3 +118,28 @@ def of_biquads(sections: Reals) -> StateSpace:
     system.preset_from_output[-2:] = 1.0
     system.terms[0] = signal
     return system
+
+
+class Jumps:
+    """Many samples of `state += change @ state` at once, by powers of the matrix."""
+
+    def __init__(self, change: Reals) -> None:
+        self._changes = [change]
+        """Over 1, 2, 4... samples."""
+        while 2 ** len(self._changes) < LONGEST_JUMP:
+            self._changes.append(2 * self._changes[-1] + self._changes[-1] @ self._changes[-1])
+        self._rows = np.zeros((1, 0, 0))
+
+    def advance(self, state: Reals, count: int) -> None:
+        for bit in range(count.bit_length()):
+            if count >> bit & 1:
+                state += self._changes[bit] @ state
+
+    def foresee(self, observed: Reals, state: Reals, count: int) -> Reals:
+        """`observed @ state` at each of `count` samples from now."""
+        rows = self._rows if np.array_equal(self._rows[0], observed) else observed[None]
+        while len(rows) < count:
+            later = rows.reshape(-1, rows.shape[2]) @ self._changes[len(rows).bit_length() - 1]
+            rows = np.concatenate([rows, rows + later.reshape(rows.shape)])
+        self._rows = rows
+        return rows[:count] @ state

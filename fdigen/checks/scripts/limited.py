@@ -1,4 +1,4 @@
-"""What the C is put through with its limits in place. Random signals are seeded."""
+"""What the C is put through with its limits in place."""
 
 import itertools
 import math
@@ -6,44 +6,45 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdigen.checks.code.features.behaviour import Behaviour
-from fdigen.checks.code.features.scripts import Script
-from fdigen.checks.code.features.sizes import LONGEST_HOLD, NEAR, Sizes, reaching
+from fdigen.checks.reference.behaviour import Behaviour
+from fdigen.checks.scripts.recorder import Recorder
+from fdigen.checks.scripts.sizes import LONGEST_HOLD, NEAR, Sizes, reaching
 
 
-def tracking(behaviour: Behaviour, sizes: Sizes) -> Script:
+def tracking(behaviour: Behaviour, sizes: Sizes) -> Recorder:
     """The drive is overridden now and then, within the limits and beyond them."""
-    script, rng = Script(behaviour), np.random.default_rng(2)
+    script, rng = Recorder(behaviour), np.random.default_rng(2)
     low, high = _ends(behaviour, sizes)
     # Shortfalls of the size that an input makes up for, and last one that saturates fixed point.
     small = min(high - low, sizes.input * sizes.gain)
     for size in (small, small, high - low):
-        script.track(rng.uniform(-0.1, 0.1) * size)
+        script.call("track", rng.uniform(-0.1, 0.1) * size)
         script.step(0, 3)
-        script.preset(0, (low + high) / 2)
+        script.call("preset", 0, (low + high) / 2)
         for turn in range(10):
             for _ in range(1 + (turn % 4 == 3)):
                 near = script.last_output if turn else (low + high) / 2
-                script.track(near + rng.choice([-1, 1]) * rng.uniform(0.2, 0.9) * size)
+                script.call("track", near + rng.choice([-1, 1]) * rng.uniform(0.2, 0.9) * size)
             input = turn % 2 * rng.uniform(-0.1, 0.1) * min(sizes.input, size / sizes.gain)
             script.step(input, 1 if turn % 3 else sizes.samples // 4)
-        script.track(high)
-        script.reset()
+        script.call("track", high)
+        script.call("init")
     return script
 
 
-def saturation(behaviour: Behaviour, sizes: Sizes) -> Script:
+def saturation(behaviour: Behaviour, sizes: Sizes) -> Recorder:
     """Ever larger inputs of both signs, from rest and from near each limit."""
-    script, rng, interface = Script(behaviour), np.random.default_rng(3), behaviour.interface
+    script, rng, interface = Recorder(behaviour), np.random.default_rng(3), behaviour.interface
     low, high = _ends(behaviour, sizes)
     gains = np.array([term.gain for term in interface.terms])
-    for number, share in enumerate(np.geomspace(0.1, 8, 9)):
-        level = reaching(behaviour, share * max(-low, high) / sizes.gain)
+    for number, fraction in enumerate(np.geomspace(0.1, 8, 9)):
+        level = reaching(behaviour, fraction * max(-low, high) / sizes.gain)
         if number % 3:
             inset = rng.uniform(0.01, 0.1) * (high - low)
-            script.preset(rng.uniform(-1, 1) * level, (high - inset, low + inset)[number % 3 - 1])
+            start = high - inset if number % 3 == 1 else low + inset
+            script.call("preset", rng.uniform(-1, 1) * level, start)
         else:
-            script.reset()
+            script.call("init")
         for sign in rng.permutation([1, -1]):
             for size in (1, 0.3, 0):
                 script.step(sign * size * level, int(rng.integers(2, sizes.samples)))
@@ -53,9 +54,9 @@ def saturation(behaviour: Behaviour, sizes: Sizes) -> Script:
     return script
 
 
-def windup(behaviour: Behaviour, sizes: Sizes) -> Script:
+def windup(behaviour: Behaviour, sizes: Sizes) -> Recorder:
     """At each limit: a long push outwards and the way back, then the cases that must not hold."""
-    script, interface, model = Script(behaviour), behaviour.interface, behaviour.interface.model
+    script, interface, model = Recorder(behaviour), behaviour.interface, behaviour.interface.model
     low, high = _ends(behaviour, sizes)
     steady = math.inf if model.integrates else float(model.at(0).real)
     count = _windup_samples(behaviour, sizes)
@@ -64,50 +65,53 @@ def windup(behaviour: Behaviour, sizes: Sizes) -> Script:
         size = max((high - low) / sizes.gain, 2 * max(-low, high) / abs(steady))
         push = outwards * _slow_sign(behaviour) * reaching(behaviour, size)
         near = limit - outwards * min(0.02 * (high - low), 0.1 * abs(push) * sizes.gain)
-        script.preset(0, near)
+        script.call("preset", 0, near)
         script.step(push, count)
         script.step(0, sizes.samples)
         script.step(-0.3 * push, sizes.samples)
         if sizes.kick:
             # A smooth output creeps up to the limit, where rounding decides. This one jumps past.
             shove = math.copysign(reaching(behaviour, 0.1 * (high - low) / abs(sizes.kick)), push)
-            script.preset(0, near)
+            script.call("preset", 0, near)
             script.step(shove, sizes.samples)
             script.step(0, sizes.samples)
-        # Beyond the limit with no input, and with one that leads back: the memory must run on.
-        # The least input that leads further out must hold it.
-        for input in (0, -0.2 * push, *[math.copysign(least, push)] * (least > 0)):
-            script.preset(-push, near)
+        # Beyond the limit with no input, and with one that leads back: the slow states must run on.
+        # The least input that leads further out must hold them.
+        inputs = [0, -0.2 * push]
+        if least:
+            inputs.append(math.copysign(least, push))
+        for input in inputs:
+            script.call("preset", -push, near)
             script.step(-push, 3)
             script.step(input, sizes.samples)
             script.step(-push, sizes.samples)
         if not model.integrates:
             for excess in (-NEAR, NEAR):
                 input = (limit + outwards * excess * max(-low, high)) / steady
-                script.preset(input - push, limit)
+                script.call("preset", input - push, limit)
                 script.step(input, sizes.samples)
                 script.step(input - push / 2, sizes.samples)
     return script
 
 
-def preset_beyond_limits(behaviour: Behaviour, sizes: Sizes) -> Script:
+def preset_beyond_limits(behaviour: Behaviour, sizes: Sizes) -> Recorder:
     """The output must leave the limit as it would after a preset to the limit itself."""
-    script = Script(behaviour)
+    script = Recorder(behaviour)
     low, high = behaviour.limits
     push = _slow_sign(behaviour) * reaching(behaviour, 0.2 * (high - low) / sizes.gain)
     for beyond, inwards in ((high + (high - low) / 3, -push), (low - (high - low) / 3, push)):
-        script.preset(0, beyond)
+        script.call("preset", 0, beyond)
         script.step(inwards, sizes.samples)
     for limit, inwards, near in _sides(behaviour, sizes):
         for miss in (-near, near):
-            script.preset(0, limit + miss)
+            script.call("preset", 0, limit + miss)
             script.step(inwards / 2 / sizes.kick, 1)
     return script
 
 
-def gain_changes_at_limits(behaviour: Behaviour, sizes: Sizes) -> Script:
+def gain_changes_at_limits(behaviour: Behaviour, sizes: Sizes) -> Recorder:
     """The sum is within a limit or beyond it, and new gains would move it to either side."""
-    script, interface = Script(behaviour), behaviour.interface
+    script, interface = Recorder(behaviour), behaviour.interface
     gains = np.array([term.gain for term in interface.terms])
     for limit, inwards, near in _sides(behaviour, sizes):
         # From `start`, the kick of an input takes the sum to each of these distances.
@@ -115,11 +119,11 @@ def gain_changes_at_limits(behaviour: Behaviour, sizes: Sizes) -> Script:
         distances = (0.8 * room, room - near, room + near, 1.6 * room)
         start, unit = limit + inwards / 2, -math.copysign(1, inwards) / sizes.kick
         for before, after in itertools.permutations((*distances, room), 2):
-            script.reset()
+            script.call("init")
             if before == room:
-                script.preset(before * unit, limit)
+                script.call("preset", before * unit, limit)
             else:
-                script.preset(0, start)
+                script.call("preset", 0, start)
                 script.step(before * unit, 1)
             script.set_gains(*gains * after / before)
             script.step(-room * unit, 3)
@@ -138,19 +142,19 @@ def _sides(behaviour: Behaviour, sizes: Sizes) -> Iterator[tuple[float, float, f
         yield limit, inwards, min(NEAR * (abs(limit) or high - low), way / 16)
 
 
-def _try_thresholds(script: Script, sizes: Sizes) -> None:
+def _try_thresholds(script: Recorder, sizes: Sizes) -> None:
     """Single samples that stop just short of each limit and of the rate limit, or just pass it."""
     behaviour = script.behaviour
     for limit, inwards, near in _sides(behaviour, sizes):
         for miss in (-near, near):
-            script.reset()
-            script.preset(0, limit + inwards / 2)
+            script.call("init")
+            script.call("preset", 0, limit + inwards / 2)
             script.step((miss - inwards / 2) / sizes.kick, 1)
     if math.isfinite(largest := behaviour.largest_step) and sizes.kick:
         low, high = behaviour.limits
         for sign, miss in itertools.product((1, -1), (-NEAR, NEAR)):
-            script.reset()
-            script.preset(0, min(max(0.0, low + 2 * largest), high - 2 * largest))
+            script.call("init")
+            script.call("preset", 0, min(max(0.0, low + 2 * largest), high - 2 * largest))
             script.step(sign * reaching(behaviour, (1 + miss) * largest / abs(sizes.kick)), 1)
 
 

@@ -1,27 +1,23 @@
-"""The test signals, each with the stored model's response and the scale of its errors.
+"""The scripts for a target, each with the stored model's response and the scale of its errors."""
 
-A signal for `NAME_update` or `NAME_track` has two columns.
-"""
-
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fdigen.base.arrays import Reals
-from fdigen.checks.reference import reference_output
-from fdigen.checks.signals import sparse_positions
+from fdigen.checks.reference.linear import reference_output
+from fdigen.checks.signals import HEADROOM, sparse_positions
 from fdigen.digital.interface import Interface, SlowPart
+from fdigen.digital.routines import routines_of
 from fdigen.rational.discrete import DiscreteModel
-from fdigen.targets.board.protocol.agent import Agent
-from fdigen.targets.board.protocol.frames import FrameKind
+from fdigen.targets.script import Call, Script
 
 _LONGEST_STEP = 2**21
 """Samples that the host build and the model each run in a fraction of a second."""
 _LONG_STEP_READINGS = 80
-_HEADROOM = 0.9
 _CANCELLATION = 0.1
-"""Errors are judged against no less than this share of the summed sizes of the partial fractions.
+"""Errors are judged against no less than this part of the summed sizes of the partial fractions.
 
 In float the limit is then 17 units in the last place of that sum.
 """
@@ -29,50 +25,23 @@ _LEAST_PRESET_LSB = 100
 """A fixed-point level below this would round the noise around it away."""
 
 
-@dataclass(frozen=True, eq=False)
-class ProbeSignal:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Probe(Script):
+    """It expects the linear model's outputs, or nothing if only the host build can judge."""
+
     name: str
-    inputs: np.ndarray
-    """In the filter's own type."""
-    positions: np.ndarray
-    """The sample number of each output that is read. Each input is held until then."""
-    expected: Reals | None
-    """The linear model's outputs; None where only the host build can judge the target."""
     scale: float
-    """The size that errors are measured against: the peak, or in fixed point the full scale."""
+    """The peak, or in fixed point the full scale."""
     raised: float = 1.0
     """The factor by which `scale` exceeds the peak, because large terms cancel."""
-    kind: FrameKind = FrameKind.STEP
-    preset: np.ndarray | None = None
-    gains: np.ndarray | None = None
-    """Set after the preset."""
 
-    def selected(self, index: np.ndarray) -> "ProbeSignal":
-        expected = None if self.expected is None else self.expected[index]
-        return replace(
-            self, inputs=self.inputs[index], positions=self.positions[index], expected=expected
-        )
-
-    def run(
-        self, agent: Agent, advance: Callable[[float], None] = lambda count: None
-    ) -> np.ndarray:
-        """The filter's outputs, from a fresh state."""
-        agent.init()
-        if self.preset is not None:
-            agent.preset(self.preset)
-        if self.gains is not None:
-            agent.set_gains(self.gains)
-        if self.kind != FrameKind.REPEAT:
-            return agent.stream(self.inputs, self.kind, advance)
-        outputs = np.empty_like(self.inputs)
-        for index, rounds in enumerate(np.diff(self.positions, prepend=-1)):
-            outputs[index] = agent.repeat(self.inputs[index : index + 1], rounds).outputs[0]
-            advance(1)
-        return outputs
+    def after(self, call: Call) -> "Probe":
+        """With one more call before its samples."""
+        return replace(self, calls=[*self.calls[:-1], call, self.calls[-1]])
 
 
-def make_signals(interface: Interface, samples: int) -> list[ProbeSignal]:
-    """Signals with `samples` samples among them, and last a long step that is read sparsely."""
+def probes(interface: Interface, samples: int) -> list[Probe]:
+    """Scripts with `samples` samples among them, and last a long step that is read sparsely."""
     directions = {"overload": 1.0} | ({"negative overload": -1.0} if interface.limits else {})
     gains, updates, tracks = map(
         bool, (interface.gain_ranges, interface.setpoint_weights, interface.tracking_time)
@@ -81,31 +50,35 @@ def make_signals(interface: Interface, samples: int) -> list[ProbeSignal]:
     noise = np.random.default_rng(0).uniform(-1, 1, count)
     square = np.where(np.arange(count) * 4 // count % 2, -1.0, 1.0)
 
-    step = _in_range("step", np.ones(count), interface)
-    signals = [
+    step, noisy = _in_range("step", np.ones(count), interface), _in_range("noise", noise, interface)
+    init, noisy_steps = noisy.calls
+    short = [
         step,
         _in_range("sweep", _sweep(count, interface), interface),
-        replace(_in_range("noise", noise, interface), kind=FrameKind.PROCESS),
+        replace(noisy, calls=[init, replace(noisy_steps, in_block=True)]),
         *(_overload(name, sign * square, interface) for name, sign in directions.items()),
         *_after_preset(step, noise, interface),
     ]
     if interface.setpoint_weights:
         # No weighted error may pass the input range, where fixed point would saturate it.
         size = 1 / (1 + max(1, *map(abs, interface.setpoint_weights)))
-        shape = size * np.column_stack([square, noise])
-        signals.append(replace(_in_range("set point", shape, interface), kind=FrameKind.UPDATE))
+        short.append(_in_range("set point", size * np.column_stack([square, noise]), interface))
     if tracks:
         assert step.expected is not None
         applied = interface.encode_output(step.expected * (2 + noise) / 4)
-        inputs = np.column_stack([step.inputs, applied])
-        signals.append(
-            replace(step, name="tracking", inputs=inputs, expected=None, kind=FrameKind.TRACK)
-        )
-    length = _settling_samples(interface.model, count)
-    long_step = _in_range("long step", np.ones(length), interface)
-    read = long_step.selected(sparse_positions(length, _LONG_STEP_READINGS))
-    short = [_allowing_for_cancellation(signal, interface) for signal in signals]
-    return [*short, replace(read, kind=FrameKind.REPEAT)]
+        track = Call(routines_of(interface)["track"], applied[:, None], joined=True)
+        short.append(replace(step, name="tracking", calls=[*step.calls, track], expected=None))
+    short = [_allowing_for_cancellation(probe, interface) for probe in short]
+    return [*short, _long_step(interface, _settling_samples(interface.model, count))]
+
+
+def _long_step(interface: Interface, length: int) -> Probe:
+    whole = _in_range("long step", np.ones(length), interface)
+    assert whole.expected is not None
+    (init, steps), read = whole.calls, sparse_positions(length, _LONG_STEP_READINGS)
+    holds = np.diff(read, prepend=-1).tolist()
+    calls = [Call(steps.routine, steps.samples[:1], hold=hold) for hold in holds]
+    return replace(whole, calls=[init, *calls], expected=whole.expected[read])
 
 
 def _settling_samples(model: DiscreteModel, least: int) -> int:
@@ -115,7 +88,7 @@ def _settling_samples(model: DiscreteModel, least: int) -> int:
 
 
 def _sweep(count: int, interface: Interface) -> Reals:
-    """A sine that rises from about one cycle in the whole signal to the top of the band."""
+    """A sine that rises from about one cycle in the whole signal to the upper band edge."""
     fastest = min(interface.band[1] * interface.dt, 2.0)
     slowest = min(2 * np.pi / count, fastest)
     return np.cos(np.cumsum(np.geomspace(slowest, fastest, count)))
@@ -125,8 +98,8 @@ def _paths(
     values: Reals, interface: Interface
 ) -> Iterator[tuple[DiscreteModel, Reals, Sequence[SlowPart]]]:
     """The models whose outputs add up to the filter's, each with its input and its slow states."""
-    if values.ndim == 1:
-        yield interface.model, values, interface.multirate
+    if values.size == len(values):
+        yield interface.model, values.ravel(), interface.multirate
     else:
         for number, term in enumerate(interface.terms):
             slow = [part for part in interface.multirate if part.branch == number]
@@ -137,9 +110,15 @@ def _response(values: Reals, interface: Interface) -> Reals:
     return np.sum([reference_output(*path) for path in _paths(values, interface)], axis=0)
 
 
-def _signal(name: str, inputs: np.ndarray, expected: Reals, interface: Interface) -> ProbeSignal:
-    scale = interface.output_range if interface.format.fixed else float(np.abs(expected).max())
-    return ProbeSignal(name, inputs, np.arange(len(inputs)), expected, scale or 1.0)
+def _probe(name: str, inputs: np.ndarray, expected: Reals | None, interface: Interface) -> Probe:
+    """From rest: steps, or updates if `inputs` has two columns."""
+    routines = routines_of(interface)
+    routine = routines["step" if inputs.ndim == 1 else "update"]
+    calls = [Call(routines["init"]), Call(routine, inputs.reshape(len(inputs), -1))]
+    scale = interface.output_range
+    if expected is not None and not interface.format.fixed:
+        scale = float(np.abs(expected).max()) or 1.0
+    return Probe(calls, expected, name=name, scale=scale)
 
 
 def _output_room(interface: Interface) -> tuple[float, float]:
@@ -159,37 +138,36 @@ def _largest_size(response: Reals, interface: Interface) -> float:
     for limit, reached in ((high, (sign * response).max()), (-low, -(sign * response).min())):
         if limit > 0 and reached > 0:
             sizes.append(limit / reached)
-    return sign * _HEADROOM * min(sizes)
+    return sign * HEADROOM * min(sizes)
 
 
-def _in_range(name: str, shape: Reals, interface: Interface) -> ProbeSignal:
+def _in_range(name: str, shape: Reals, interface: Interface) -> Probe:
     """The signal as large as it can be while neither the output nor its rate is limited."""
     response = _response(shape, interface)
     size = _largest_size(response, interface)
     if interface.rate_limit and (jump := np.abs(np.diff(size * response, prepend=0)).max()):
-        size *= min(1, _HEADROOM * interface.rate_limit * interface.dt / jump)
+        size *= min(1, HEADROOM * interface.rate_limit * interface.dt / jump)
     inputs = interface.encode(size * shape)
     if np.ptp(shape) > 0:
         expected = _response(interface.decode_input(inputs), interface)
     else:  # a step rounds to a step, so its long response need not be worked out twice
         expected = response * interface.decode_input(inputs[0])
-    return _signal(name, inputs, expected, interface)
+    return _probe(name, inputs, expected, interface)
 
 
-def _overload(name: str, shape: Reals, interface: Interface) -> ProbeSignal:
+def _overload(name: str, shape: Reals, interface: Interface) -> Probe:
     """Drives the output into its limits, and fixed point to both ends of its input range."""
     if interface.format.fixed:
-        inputs = interface.encode(interface.input_range * shape)
-        return ProbeSignal(name, inputs, np.arange(len(inputs)), None, interface.output_range)
+        return _probe(name, interface.encode(interface.input_range * shape), None, interface)
     size = 1000.0
     if interface.limits:
         peak = np.abs(_response(shape, interface)).max()
         size = 4 * max(map(abs, interface.limits)) / (peak or 1.0)
     inputs = interface.encode(size * shape)
-    return _signal(name, inputs, _response(interface.decode_input(inputs), interface), interface)
+    return _probe(name, inputs, _response(interface.decode_input(inputs), interface), interface)
 
 
-def _after_preset(step: ProbeSignal, noise: Reals, interface: Interface) -> Iterator[ProbeSignal]:
+def _after_preset(step: Probe, noise: Reals, interface: Interface) -> Iterator[Probe]:
     """Noise around an operating point. The model knows nothing of presets or of new gains.
 
     The output is preset near its steady state. Far from it, the states would be much larger than
@@ -197,29 +175,32 @@ def _after_preset(step: ProbeSignal, noise: Reals, interface: Interface) -> Iter
     """
     assert step.expected is not None
     steady = _steady_gains(interface.model)
-    level = float(interface.decode_input(step.inputs[0]))
+    level = float(interface.decode_input(step.inputs[0, 0]))
     room = abs(_largest_size(np.array([level * sum(steady)]), interface)) / interface.input_range
     least = _LEAST_PRESET_LSB * interface.format.lsb * interface.input_range
     level = np.copysign(max(abs(level) * room, least), level)
     held = step.expected[-1] / 2 if interface.model.integrates else 0.0
-    output = np.clip(_HEADROOM * level * sum(steady) + held, *_output_room(interface))
+    output = np.clip(HEADROOM * level * sum(steady) + held, *_output_room(interface))
 
     inputs = interface.encode(level * (1 + noise / 10))
-    signal = _signal("preset", inputs, output + _response(level * noise / 10, interface), interface)
-    start = np.append(interface.encode(level), interface.encode_output(output))
-    signal = replace(signal, expected=None, preset=start)
-    signal = _raised_to(signal, abs(level) * sum(map(abs, steady)), interface)
-    yield signal
+    rough = _probe("preset", inputs, output + _response(level * noise / 10, interface), interface)
+    plain = _raised_to(replace(rough, expected=None), abs(level) * sum(map(abs, steady)), interface)
+    routines = routines_of(interface)
+
+    def call(name: str, *values: float) -> Call:
+        return Call(routines[name], np.array([routines[name].encode(values)], interface.array_type))
+
+    preset = plain.after(call("preset", level, output))
+    yield preset
     if interface.gain_ranges:
+        # Unlike the first gains and each other, and well within their ranges.
         gains = [size / (11 + index) for index, size in enumerate(interface.gain_ranges.values())]
-        samples = np.array(interface.encode_gains(gains), interface.array_type)
-        yield replace(signal, name="new gains", gains=samples)
+        yield replace(preset, name="new gains").after(call("set_gains", *gains))
     if interface.setpoint_weights:
-        rows = interface.encode(level / 2 * np.column_stack([np.ones(len(noise)), noise / 10 - 1]))
-        start = np.append(rows[0], start[-1])
-        yield replace(
-            signal, name="preset set point", inputs=rows, preset=start, kind=FrameKind.UPDATE
-        )
+        rows = level / 2 * np.column_stack([np.ones(len(noise)), noise / 10 - 1])
+        calls = _probe("", interface.encode(rows), None, interface).calls
+        updates = replace(plain, name="preset set point", calls=calls)
+        yield updates.after(call("preset_update", *rows[0], output))
 
 
 def _steady_gains(model: DiscreteModel) -> list[float]:
@@ -233,17 +214,17 @@ def _steady_gains(model: DiscreteModel) -> list[float]:
     ]
 
 
-def _allowing_for_cancellation(signal: ProbeSignal, interface: Interface) -> ProbeSignal:
+def _allowing_for_cancellation(probe: Probe, interface: Interface) -> Probe:
     """Raise the scale of a signal whose output is a small difference of large terms.
 
     A slow low-pass barely moves during a short signal, but its terms may, and each is rounded.
     """
     from scipy.signal import lfilter
 
-    if signal.expected is None or interface.format.fixed:
-        return signal
+    if probe.expected is None or interface.format.fixed:
+        return probe
     terms = 0.0
-    for model, values, _ in _paths(interface.decode_input(signal.inputs), interface):
+    for model, values, _ in _paths(interface.decode_input(probe.inputs), interface):
         fractions = model.partial_fractions()
         terms += sum(map(abs, fractions.polynomial)) * np.abs(values).max()
         for term in fractions.terms:
@@ -251,9 +232,9 @@ def _allowing_for_cancellation(signal: ProbeSignal, interface: Interface) -> Pro
             for residue in term.residues:
                 state = lfilter([0, 1], [1, -1 - term.pole], state)
                 terms += np.abs((residue * state).real).max()
-    return _raised_to(signal, terms, interface)
+    return _raised_to(probe, terms, interface)
 
 
-def _raised_to(signal: ProbeSignal, terms: float, interface: Interface) -> ProbeSignal:
-    factor = 1.0 if interface.format.fixed else max(1.0, _CANCELLATION * terms / signal.scale)
-    return replace(signal, scale=factor * signal.scale, raised=factor)
+def _raised_to(probe: Probe, terms: float, interface: Interface) -> Probe:
+    factor = 1.0 if interface.format.fixed else max(1.0, _CANCELLATION * terms / probe.scale)
+    return replace(probe, scale=factor * probe.scale, raised=factor)

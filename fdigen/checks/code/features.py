@@ -8,34 +8,36 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.base.results import Check
-from fdigen.checks.code.features import limit_scenarios, scenarios
-from fdigen.checks.code.features.behaviour import Behaviour
-from fdigen.checks.code.features.scripts import Script
-from fdigen.checks.code.features.sizes import Sizes
 from fdigen.checks.limits import FAULT_ADVICE, feature_limit, shown_unit
+from fdigen.checks.reference.behaviour import Behaviour
+from fdigen.checks.scripts import limited, unlimited
+from fdigen.checks.scripts.recorder import Recorder
+from fdigen.checks.scripts.sizes import Sizes
 from fdigen.digital.realise import Realisation
 from fdigen.options.code import CodeOptions
-from fdigen.targets.c.filter import Filter
 from fdigen.targets.c.library import Build
+from fdigen.targets.script import Script
 
 
 @dataclass(frozen=True)
 class Feature:
     name: str
     script: Script
+    behaviour: Behaviour
     limited: bool
     """Whether it runs on the C as written, and not with the limits out of the way."""
     exercised: bool
     """False if C without the feature would pass too, as when no input can reach a limit."""
-    judge: Callable[[Script, Reals], float] | None = None
+    judge: Callable[["Feature", Reals], float] | None = None
     """Counts wrong outputs. Without it, the largest error is reported."""
 
     def check(self, build: Build) -> Check:
-        outputs = self.script.run(Filter(build.as_written if self.limited else build.unlimited))
+        library = build.as_written if self.limited else build.unlimited
+        interface = library.interface
+        outputs = interface.decode(library.run(self.script))
         if self.judge:
-            wrong, limit, unit = self.judge(self.script, outputs), 0.0, ""
+            wrong, limit, unit = self.judge(self, outputs), 0.0, ""
         else:
-            interface = self.script.behaviour.interface
             size, unit = shown_unit(interface, "relative")
             wrong = float(self.script.errors(outputs).max(initial=0)) / size
             limit = feature_limit(interface) / size
@@ -50,41 +52,33 @@ def features_of(realisation: Realisation, options: CodeOptions) -> list[Feature]
     return list(_features(realisation, options))
 
 
-def unverified_warnings(features: list[Feature]) -> list[str]:
-    names = [feature.name for feature in features if not feature.exercised]
-    if not names:
-        return []
-    return [
-        f"Not verified, because no test signal makes a measurable difference: {'; '.join(names)}. "
-        "Check that `limits`, `input_range` and `output_range` suit the system's gain."
-    ]
-
-
 def _features(realisation: Realisation, options: CodeOptions) -> Iterator[Feature]:
     asked = Behaviour.of(realisation, options)
     linear, sizes = asked.unlimited(), Sizes.of(asked)
     limit = feature_limit(asked.interface)
 
     def feature(
-        name: str, script: Script, fault: Behaviour | None = None, skipped: str = ""
+        name: str, script: Recorder, fault: Behaviour | None = None, skipped: str = ""
     ) -> Feature:
         """The script must expose `fault`, or else a function `skipped` that does nothing."""
         exercised = script.can_expose(fault or script.behaviour, skipped, limit)
-        return Feature(name, script, script.behaviour is asked, exercised)
+        return Feature(
+            name, script.script(), script.behaviour, script.behaviour is asked, exercised
+        )
 
     if realisation.can_preset:
-        yield feature("bump after preset", scenarios.bumpless_start(linear, sizes), None, "preset")
-    yield feature("presets and restarts", scenarios.presets(linear, sizes), None, "step")
+        yield feature("bump after preset", unlimited.bumpless_start(linear, sizes), None, "preset")
+    yield feature("presets and restarts", unlimited.presets(linear, sizes), None, "step")
     if options.tunable:
-        yield feature("gain changes", scenarios.gain_changes(linear, sizes), None, "set_gains")
+        yield feature("gain changes", unlimited.gain_changes(linear, sizes), None, "set_gains")
     if options.setpoint_weights:
         yield feature(
-            "set-point weights", scenarios.setpoint_updates(linear, sizes), None, "update"
+            "set-point weights", unlimited.setpoint_updates(linear, sizes), None, "update"
         )
     if options.tracking or options.tracking_time:
-        yield feature("tracking", limit_scenarios.tracking(asked, sizes), None, "track")
+        yield feature("tracking", limited.tracking(asked, sizes), None, "track")
     if options.limits or options.rate_limit:
-        script = limit_scenarios.saturation(asked, sizes)
+        script = limited.saturation(asked, sizes)
         if options.limits:
             saturates = feature("output limits", script, replace(asked, limits=linear.limits))
             yield replace(saturates, name="outputs beyond the limits", judge=_beyond_limits)
@@ -92,27 +86,28 @@ def _features(realisation: Realisation, options: CodeOptions) -> Iterator[Featur
         if options.rate_limit:
             yield feature("rate limit", script, replace(asked, largest_step=math.inf))
     if asked.anti_windup:
-        script = limit_scenarios.windup(asked, sizes)
+        script = limited.windup(asked, sizes)
         yield feature("anti-windup", script, replace(asked, anti_windup=False))
     if options.limits and realisation.can_preset and asked.limits != linear.limits:
-        script = limit_scenarios.preset_beyond_limits(asked, sizes)
+        script = limited.preset_beyond_limits(asked, sizes)
         yield feature("preset beyond the limits", script, None, "preset")
         if options.tunable:
-            script = limit_scenarios.gain_changes_at_limits(asked, sizes)
+            script = limited.gain_changes_at_limits(asked, sizes)
             yield feature("gain changes at a limit", script, None, "set_gains")
     if asked.interface.format.fixed:
-        yield feature("full-scale inputs", scenarios.overload(linear, sizes), None, "step")
+        yield feature("full-scale inputs", unlimited.overload(linear, sizes), None, "step")
     if asked.largest_input:
         guards = feature(
-            "outputs spoilt by a NaN input", scenarios.bad_values(linear, sizes), None, "step"
+            "outputs spoilt by a NaN input", unlimited.bad_values(linear, sizes), None, "step"
         )
         yield replace(guards, judge=_wrong_outputs)
 
 
-def _beyond_limits(script: Script, outputs: Reals) -> int:
-    low, high = script.behaviour.limits
+def _beyond_limits(feature: Feature, outputs: Reals) -> int:
+    low, high = feature.behaviour.limits
     return int(np.count_nonzero(~((low <= outputs) & (outputs <= high))))
 
 
-def _wrong_outputs(script: Script, outputs: Reals) -> int:
-    return int(np.count_nonzero(script.errors(outputs) > feature_limit(script.behaviour.interface)))
+def _wrong_outputs(feature: Feature, outputs: Reals) -> int:
+    limit = feature_limit(feature.behaviour.interface)
+    return int(np.count_nonzero(feature.script.errors(outputs) > limit))

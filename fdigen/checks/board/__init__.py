@@ -1,1 +1,0 @@
-"""Hardware in the loop: the generated C on an emulated microcontroller or on a board."""
