@@ -75,6 +75,8 @@ def with_options(command: str, typed: type) -> Callable[[Callable[_P, _T]], Call
         ]
         call.__doc__ = head + "".join(entries) + heading + tail
         call.__dict__["__signature__"] = signature
+        call.__annotations__ = {name: p.annotation for name, p in signature.parameters.items()}
+        call.__annotations__["return"] = signature.return_annotation
         return call
 
     return decorate

@@ -89,7 +89,7 @@ def fit(
     -------
     Result
         Its `system` is the circuit, or the plant as an expression. ``facts["rms"]`` is the error:
-        a share of ``|Z|`` for a spectrum, and in the output's own unit for a step test.
+        a fraction of ``|Z|`` for a spectrum, and in the output's own unit for a step test.
         ``to_json()["fit"]`` has the values, and their standard errors for a circuit or a plant.
         A step test adds ``facts["plants"]``, every plant that the log allows with the best first,
         and ``facts["noise"]`` and ``facts["operating_point"]``. It has not `passed` if the log

@@ -8,8 +8,8 @@ import click
 import fdigen as api
 from fdigen.base import progress
 from fdigen.base.version import __version__
-from fdigen.cli import printing
 from fdigen.cli.parsing import JobCommand
+from fdigen.cli.printing import print_comparison, print_design, print_findings, print_result
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 _system = click.argument("system", required=False)
@@ -47,7 +47,7 @@ def _writing_command(job: Callable[..., Any], summary: str, *examples: str) -> N
     def command(system: str | None, output: str | None, as_json: bool, **options: Any) -> int:
         with progress.shown():
             result = job(system, output, **options)
-        return printing.result(result, as_json)
+        return print_result(result, as_json)
 
 
 _writing_command(
@@ -94,7 +94,7 @@ def fit(data: str, output: str | None, as_json: bool, **options: Any) -> int:
     """Fit a network to a measured spectrum, or a plant to a step test."""
     with progress.shown():
         result = api.fit(data, output, **options)
-    return printing.result(result, as_json)
+    return print_result(result, as_json)
 
 
 @fdigen.command(
@@ -113,7 +113,7 @@ def tune(plant: str, output: str | None, as_json: bool, **options: Any) -> int:
     """Tune a controller for a plant: an expression, or the folder of a fit."""
     with progress.shown():
         result = api.tune(plant, output, **options)
-    return printing.result(result, as_json)
+    return print_result(result, as_json)
 
 
 @fdigen.command(
@@ -127,7 +127,7 @@ def hil(folder: str, as_json: bool, **options: Any) -> int:
     """Run the C in DIR on an emulated microcontroller or on a board."""
     with progress.shown():
         result = api.run_hil(folder, **options)
-    return printing.result(result, as_json)
+    return print_result(result, as_json)
 
 
 @fdigen.command("design", cls=JobCommand, epilog=_examples('design "s^-0.5" --tol-db 0.01'))
@@ -137,7 +137,7 @@ def design(system: str | None, as_json: bool, **options: Any) -> None:
     """Print a model's poles, zeros and error. Writes nothing."""
     with progress.shown():
         model = api.design(system, **options)
-    printing.design(model, as_json)
+    print_design(model, as_json)
 
 
 @fdigen.command("compare", cls=JobCommand, epilog=_examples('compare "s^-0.5" -n 10 -o methods'))
@@ -148,7 +148,7 @@ def compare(system: str | None, output: str | None, as_json: bool, **options: An
     """Compare every method at the same order."""
     with progress.shown():
         result = api.compare(system, output, **options)
-    printing.comparison(result, as_json)
+    print_comparison(result, as_json)
 
 
 @fdigen.command("init", epilog=_examples("init", "init motor.toml"))
@@ -162,4 +162,4 @@ def init(file: str) -> None:
 @_json
 def doctor(as_json: bool) -> None:
     """Show which outside tools were found, and how to get the others."""
-    printing.findings(api.doctor(), as_json)
+    print_findings(api.doctor(), as_json)

@@ -46,5 +46,5 @@ def _parameter(option: Option) -> click.Option:
         count = len(option.values.split())
         names = [option.flag, option.name]
         return click.Option(names, nargs=count, metavar=option.values, help=spelt(option.help))
-    flags = option.flag + f"/--no-{option.flag[2:]}" * option.negative
+    flags = f"{option.flag}/--no-{option.flag[2:]}" if option.negative else option.flag
     return click.Option([flags, option.name], is_flag=True, default=None, help=spelt(option.help))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
 from fdigen.identify.logs.log import Log
 from fdigen.identify.spectra.spectrum import Spectrum
@@ -30,43 +31,48 @@ _ARRAYS = (
     "(times, inputs, outputs)"
 )
 
+_Points = tuple[Reals, Complexes]
+"""Frequencies in hertz and impedances in ohms, before any is left out."""
+
 
 def load(
     data: object, options: DataOptions, steps: StepTestOptions, band: tuple[float, float] | None
 ) -> tuple[Spectrum | Log, Reading]:
     """Raises InputError."""
     if isinstance(data, str | os.PathLike):
-        found, reading = _from_file(Path(str(data).strip()), options, steps)
+        points, reading = _from_file(Path(str(data).strip()), options, steps)
     else:
-        found, reading = _from_arrays(data, options, steps)
-    is_log = isinstance(found, Log)
+        points, reading = _from_arrays(data, options, steps)
+    is_log = isinstance(points, Log)
     if name := options.given(*_SPECTRUM_OPTIONS) if is_log else steps.given(*_STEP_TEST_OPTIONS):
         kinds = ("a spectrum", "a step test")
         raise InputError(
             f"{name} is for {kinds[not is_log]}, and {reading.source} is {kinds[is_log]}; "
             "leave it out"
         )
-    if isinstance(found, Log):
-        return found, reading
-    hertz, impedance = found
+    if isinstance(points, Log):
+        return points, reading
+    hertz, impedance = points
     return chosen_points(hertz, impedance, reading, options, band), reading
 
 
-def _from_file(path: Path, options: DataOptions, steps: StepTestOptions) -> tuple[Any, Reading]:
+def _from_file(
+    path: Path, options: DataOptions, steps: StepTestOptions
+) -> tuple[Log | _Points, Reading]:
     document = open_document(path)
     if options.sheet and not document.sheets:
         raise InputError(f"`sheet` is for a workbook, and {path} is text; leave it out")
     if is_touchstone(document):
         if name := options.given("columns", *_SPECTRUM_OPTIONS[:4]):
             raise InputError(f"a Touchstone file states its own layout; leave out {name}")
-        *points, reading = read_touchstone(document)
-        return points, reading
+        hertz, impedance, reading = read_touchstone(document)
+        return (hertz, impedance), reading
     table = instrument_table(document) or plain_table(document, options.sheet)
     table = replace(table, decimal=options.decimal)
     if _is_step_test(table, options, steps):
         return log_from_table(table, options, steps)
-    *points, reading = interpret(table, options)
-    return points, reading
+    hertz, impedance, reading = interpret(table, options)
+    return (hertz, impedance), reading
 
 
 def _is_step_test(table: DataTable, options: DataOptions, steps: StepTestOptions) -> bool:
@@ -89,7 +95,9 @@ def _is_step_test(table: DataTable, options: DataOptions, steps: StepTestOptions
     return bool(not np.any(np.diff(first) < 0) and (first[0] <= 0 or is_held))
 
 
-def _from_arrays(data: Any, options: DataOptions, steps: StepTestOptions) -> tuple[Any, Reading]:
+def _from_arrays(
+    data: Any, options: DataOptions, steps: StepTestOptions
+) -> tuple[Log | _Points, Reading]:
     if name := options.given("columns", "sheet", "decimal", "phase_unit"):
         raise InputError(f"{name} is for a file, not for arrays; leave it out")
     try:

@@ -18,7 +18,7 @@ class Reading:
 
     def echo(self) -> list[str]:
         taken = "; ".join(f"{role} from {column}" for role, column in self.columns.items())
-        return [f"Took {taken}."] * bool(taken) + self.notes
+        return [f"Took {taken}.", *self.notes] if taken else list(self.notes)
 
     def to_json(self) -> dict[str, Any]:
         return {"source": self.source, "layout": self.layout, "columns": dict(self.columns)}

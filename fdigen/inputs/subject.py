@@ -6,6 +6,7 @@ It reads and never fits. The job that gets a measurement fits it.
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -99,11 +100,6 @@ def resolve(given: object, role: Role | Literal["code"], options: Given) -> Subj
         if names_path:
             raise _not_a_plant(given)
         return as_plant(given)
-    if names_path and os.path.isdir(argument(given)):  # noqa: PTH112 (any text is safe here)
-        raise InputError(
-            f"the folder {argument(given)} holds no fit; make one with: "
-            f"fdigen fit DATA -o {argument(given)}"
-        )
     if _is_spectrum(given) or (names_path and not _has_suffix(given, ".json")):
         return read_measurement(given, options)
     return _model(given, options)
@@ -177,6 +173,10 @@ def _stored(named: str, role: Role) -> Fit | Tuning | None:
     # Only a system can be another package's JSON.
     if _has_suffix(path, ".json") and _exists(path) and (role == "plant" or is_saved_fit(path)):
         return Fit(load_fit(path), path, named)
+    if role == "system" and _exists(path, Path.is_dir):
+        raise InputError(
+            f"the folder {named} holds no fit; make one with: fdigen fit DATA -o {named}"
+        )
     return None
 
 
@@ -222,9 +222,9 @@ def _has_suffix(given: object, suffix: str) -> bool:
     return isinstance(given, str | os.PathLike) and argument(given).lower().endswith(suffix)
 
 
-def _exists(path: Path) -> bool:
+def _exists(path: Path, is_kind: Callable[[Path], bool] = Path.is_file) -> bool:
     with suppress(OSError, ValueError):  # it may be too long to be a path
-        return path.is_file()
+        return is_kind(path)
     return False
 
 

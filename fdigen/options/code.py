@@ -64,7 +64,7 @@ class CodeOptions(OptionGroup):
     rate_limit: float | None = option(
         quantity(1 / _LARGEST, _LARGEST), "R", "Let the output change by at most R a second."
     )
-    anti_windup: bool = switch("Stop the memory at the limits. [on]", True)
+    anti_windup: bool = switch("Stop the integral action at the limits. [on]", True)
     tunable: bool = switch("Add NAME_set_gains, for changing each term's gain at run time.")
     setpoint_weights: tuple[float, float] | None = option(
         _weights,
@@ -116,7 +116,8 @@ class CodeOptions(OptionGroup):
                 f"Without an FPU, leave out `form`: {self.type} is the cheaper there. With one, "
                 "leave out `type`"
             )
-        asked += [f"`type` {self.type}"] * (self.type in _FIXED_POINT)
+        if self.type in _FIXED_POINT:
+            asked.append(f"`type` {self.type}")
         if self.form == "biquad" and asked:
             raise InputError(f"{asked[0]} needs the delta form; leave out `form` biquad")
         if self.limits and self.output_range and max(map(abs, self.limits)) > self.output_range:

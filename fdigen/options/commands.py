@@ -96,7 +96,7 @@ FLAGS = {option.name: option.flag for option in _EVERY_OPTION} | {
 
 def spelt(message: str) -> str:
     """The message with a flag for each option that it names: `tol_db` becomes --tol-db."""
-    return re.sub(r"`(\w+)`", lambda found: FLAGS.get(found[1], found[0]), message)
+    return re.sub(r"`(\w+)`", lambda match: FLAGS.get(match[1], match[0]), message)
 
 
 def command_line(command: str, arguments: Collection[str], given: Given) -> str:

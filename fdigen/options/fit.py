@@ -31,7 +31,7 @@ def _items(given: object) -> list[object]:
 def _columns(given: object, name: str) -> dict[str, str]:
     if isinstance(given, Mapping):
         given = [f"{role}={column}" for role, column in given.items()]
-    found: dict[str, str] = {}
+    columns: dict[str, str] = {}
     for item in _items(given):
         word, _, column = (part.strip() for part in str(item).partition("="))
         if not column:
@@ -41,16 +41,16 @@ def _columns(given: object, name: str) -> dict[str, str]:
             )
         word = _SHORT_ROLES.get(word.lower(), word)
         role = choices.choice(word, SPECTRUM_ROLES + STEP_TEST_ROLES, f"{name}:", "")
-        if found.setdefault(role, column) != column:
+        if columns.setdefault(role, column) != column:
             raise InputError(f"{name} names two columns for {role}; keep one")
     groups = (set(STEP_TEST_ROLES), {"real", "imaginary"}, {"magnitude", "phase"})
-    touched = [bool(group & set(found)) for group in groups]
-    if sum(touched) > 1 or (touched[0] and "frequency" in found):
+    touched = [bool(group & set(columns)) for group in groups]
+    if sum(touched) > 1 or (touched[0] and "frequency" in columns):
         raise InputError(
             f"{name} takes frequency with real and imaginary, frequency with magnitude and phase, "
             "or time with input and output, but no mixture of these"
         )
-    return found
+    return columns
 
 
 def _frequency_unit(given: object, name: str) -> str:

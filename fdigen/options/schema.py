@@ -97,8 +97,8 @@ def one_of(known: Sequence[str]) -> Reader[str]:
         return re.sub(r"(?<=er)i{1,2}$", lambda roman: str(len(roman[0])), word)
 
     def read(given: object, name: str) -> str:
-        found = {bare(word): word for word in known}.get(bare(str(given)))
-        return found or choices.choice(given, known, name, "")
+        word_meant = {bare(word): word for word in known}.get(bare(str(given)))
+        return word_meant or choices.choice(given, known, name, "")
 
     return read
 
@@ -111,7 +111,9 @@ def quantity(least: float, most: float, unit: str = "") -> Reader[float]:
     def read(given: object, name: str) -> float:
         value = units.number(given, unit, name)
         if not least <= value <= most:
-            bounds = f"{'positive, ' * (least > 0)}from {least:g} to {most:g} {unit}".rstrip()
+            bounds = (
+                f"{'positive, ' if least > 0 else ''}from {least:g} to {most:g} {unit}".rstrip()
+            )
             raise InputError(f"{name} must be {bounds}, not {given}")
         return value
 

@@ -62,7 +62,7 @@ class TargetOptions(OptionGroup):
     clock: float | None = option(
         quantity(1e3, 1e10, "Hz"),
         "HZ",
-        "The target's processor clock, such as 16MHz: gives the share of the sample period.",
+        "The target's processor clock, such as 16MHz: gives the fraction of the sample period.",
     )
 
     def check_combination(self) -> None:

@@ -116,18 +116,18 @@ def _plan(
     wanted = {path: digest(content) for path, content in contents.items()}
     stale = [path for path in ours if path not in wanted and not path.startswith(keep)]
     # A file that already holds the right text is left alone, so that make does not rebuild it.
-    found = {path: digest_on_disk(folder, path) for path in (*stale, *wanted)}
-    differing = [path for path in wanted if found[path] != wanted[path]]
+    on_disk = {path: digest_on_disk(folder, path) for path in (*stale, *wanted)}
+    differing = [path for path in wanted if on_disk[path] != wanted[path]]
     _check_paths(folder, differing, ours)
 
     changes: dict[str, bytes | None] = {}
     messages = []
     for path in (*stale, *differing):
-        if path in ours and found[path] not in (None, ours[path]):
+        if path in ours and on_disk[path] not in (None, ours[path]):
             spare = _spare_name(folder, path)
             changes[spare] = (folder / path).read_bytes()
             messages.append(f"{folder / path} had been edited; that version is now {spare}")
-    removed = [path for path in stale if found[path]]
+    removed = [path for path in stale if on_disk[path]]
     changes |= dict.fromkeys(removed)
     respelt = {path.lower() for path in removed}  # one file, where letter case is ignored
     changes |= {p: contents[p] for p in wanted if p in differing or p.lower() in respelt}

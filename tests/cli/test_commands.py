@@ -110,7 +110,7 @@ def test_compare_prints_a_table_and_draws_a_plot(cli, tmp_path):
 
 def test_a_slow_step_shows_progress():
     script = (
-        "from fdigen import progress\nimport time\n"
+        "from fdigen.base import progress\nimport time\n"
         "with progress.shown(), progress.task('waiting', 4) as task:\n"
         "    task.advance(); time.sleep(3)"
     )

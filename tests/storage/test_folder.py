@@ -19,11 +19,12 @@ OLD = {"c/src/a.c": "old c\n", "spice/a.lib": "old lib\n", "report.json": "old r
 NEW = {"c/src/a.c": "new c\n", "hil/agent.c": "new agent µ\n", "report.json": "new report\n"}
 USERS = {"notes.txt": "mine\n", "c/src/main.c": "int main;\n"}
 
-# Publishes, and sends itself a signal just before the given step that touches the folder.
+# For each step that touches the folder, a child publishes into its own copy of that folder and
+# sends itself a signal just before the step. Prints how each ended, up to the first that finished.
 INTERRUPTED = """
-import json, os, sys
+import itertools, json, os, shutil, sys
 from fdigen.storage import publish
-folder, files, step, number = sys.argv[1], json.loads(sys.argv[2]), *map(int, sys.argv[3:])
+earlier, files, number = sys.argv[1], json.loads(sys.argv[2]), int(sys.argv[3])
 def hook(event, arguments):
     global step
     writes = event == "open" and "x" in str(arguments[1])
@@ -31,8 +32,16 @@ def hook(event, arguments):
         step -= 1
         if step == -1:
             os.kill(os.getpid(), number)
-sys.addaudithook(hook)
-publish(folder, files)
+for step in itertools.count():
+    folder = shutil.copytree(earlier, f"{earlier}-{step}")
+    if not os.fork():
+        sys.addaudithook(hook)
+        publish(folder, files)
+        os._exit(0)
+    status = os.waitstatus_to_exitcode(os.wait()[1])
+    print(status, flush=True)
+    if status != -number:
+        break
 """
 
 
@@ -193,16 +202,12 @@ def test_a_damaged_manifest_is_named(out, text):
 
 def interrupted_runs(tmp_path, number):
     """The folder after a run that got the signal at its first step, its second, and so on."""
-    for step in itertools.count():
-        folder = with_earlier_output(tmp_path / str(step))
-        arguments = [folder, json.dumps(NEW), str(step), str(number)]
-        command = [sys.executable, "-c", INTERRUPTED, *arguments]
-        run = subprocess.run(command, cwd=ROOT, capture_output=True, timeout=60)
-        if run.returncode == 0:
-            assert step > 15
-            return
-        assert run.returncode == -number, run.stderr
-        yield folder
+    earlier = with_earlier_output(tmp_path / "out")
+    command = [sys.executable, "-c", INTERRUPTED, earlier, json.dumps(NEW), str(int(number))]
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, timeout=60)
+    *killed, last = map(int, run.stdout.split())
+    assert last == 0 and len(killed) > 15, run.stderr
+    return [tmp_path / f"out-{step}" for step in range(len(killed))]
 
 
 @pytest.mark.slow

@@ -92,10 +92,10 @@ def _versastudio(document: Document) -> DataTable:
 
 
 def _matching(document: Document, pattern: str, what: str) -> Sequence[int]:
-    found = [i for i, line in enumerate(document.lines) if re.match(pattern, line)]
-    if not found:
+    matching = [i for i, line in enumerate(document.lines) if re.match(pattern, line)]
+    if not matching:
         raise InputError(
             f"{document.path} has no {what}, so it holds no spectrum; "
             "give the file of an impedance experiment"
         )
-    return found
+    return matching

@@ -92,21 +92,21 @@ def interpret(table: DataTable, options: DataOptions) -> tuple[Reals, Complexes,
 
 def _named_layout(table: DataTable, options: DataOptions) -> _Layout:
     given = {role: table.column(name) for role, name in (options.columns or {}).items()}
-    found: dict[str | None, list[int]] = {}
+    candidates: dict[str | None, list[int]] = {}
     for place, name in enumerate(table.names):
         if place not in given.values():
-            found.setdefault(columns.header_of(name).role, []).append(place)
-    found |= {role: [place] for role, place in given.items()}
+            candidates.setdefault(columns.header_of(name).role, []).append(place)
+    candidates |= {role: [place] for role, place in given.items()}
     fitting = [roles for roles in (_CARTESIAN, _POLAR) if set(given) <= set(roles)]
-    roles = min(fitting, key=lambda roles: sum(role not in found for role in roles))
+    roles = min(fitting, key=lambda roles: sum(role not in candidates for role in roles))
     for role in roles:
-        if len(found.get(role, ())) != 1:
-            what = "more than one column" if role in found else "no column that is known"
+        if len(candidates.get(role, ())) != 1:
+            what = "more than one column" if role in candidates else "no column that is known"
             raise InputError(
                 f"{table.source} has {what} for the {_in_words(role)}: {table.listing()}. "
                 f"Name it, {_EXAMPLE}"
             )
-    places = [found[role][0] for role in roles]
+    places = [candidates[role][0] for role in roles]
     if len(set(places)) < len(places):
         raise InputError("`columns` names one column twice; give each quantity its own")
     return roles, places
@@ -167,7 +167,7 @@ def _explain(
 ) -> None:
     headers = [columns.header_of(table.names[place]) for place in chosen.places]
     for role, place, unit in zip(chosen.roles, chosen.places, units, strict=True):
-        negated = ", negated" * (chosen.negated and role == chosen.roles[2])
+        negated = ", negated" if chosen.negated and role == chosen.roles[2] else ""
         reading.columns[role] = f"{table.label(place)} in {unit or chosen.phase_unit}{negated}"
     second = "Z''" if chosen.roles == _CARTESIAN else "phase"
     as_read = f"{'-' * chosen.negated}{second}"
@@ -181,7 +181,7 @@ def _explain(
         first = "Z'" if chosen.roles == _CARTESIAN else "|Z|"
         reading.notes.append(
             f"The file does not say so, but the data fit a passive network as frequency, {first} "
-            f"and {as_read}{f' in {chosen.phase_unit}' * bool(chosen.phase_unit)}. "
+            f"and {as_read}{f' in {chosen.phase_unit}' if chosen.phase_unit else ''}. "
             f"To overrule that, use {' or '.join(settled)}."
         )
     if chosen.negated != usual.negated and table.names[chosen.places[2]]:

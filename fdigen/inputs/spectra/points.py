@@ -93,15 +93,15 @@ def sweeps(hertz: Reals) -> list[slice]:
     runs = [slice(*ends) for ends in pairwise([*starts, len(x)])]
     if len(x) < FEWEST_POINTS * len(runs):  # the rows are in no order
         return [slice(0, len(x))]
-    found = runs[:1]
+    joined = runs[:1]
     for run in runs[1:]:
-        last = x[found[-1]]
+        last = x[joined[-1]]
         repeated = np.count_nonzero((x[run] >= last.min()) & (x[run] <= last.max()))
         if len(last) >= FEWEST_POINTS and repeated >= max(3, min(len(last), len(x[run])) / 2):
-            found.append(run)
+            joined.append(run)
         else:
-            found[-1] = slice(found[-1].start, run.stop)
-    return found
+            joined[-1] = slice(joined[-1].start, run.stop)
+    return joined
 
 
 def _usable(hertz: Reals, impedance: Complexes) -> np.ndarray:
@@ -109,18 +109,18 @@ def _usable(hertz: Reals, impedance: Complexes) -> np.ndarray:
 
 
 def _chosen_sweep(hertz: Reals, reading: Reading, wanted: int | str | None) -> slice:
-    found = sweeps(hertz)
-    if isinstance(wanted, int) and wanted > len(found):
-        raise InputError(f"`sweep` is {wanted}, but {reading.source} has only {len(found)}")
-    if len(found) == 1:
-        return found[0]
-    sizes = listed(run.stop - run.start for run in found)
-    has = f"The file has {len(found)} sweeps ({sizes} points)."
+    runs = sweeps(hertz)
+    if isinstance(wanted, int) and wanted > len(runs):
+        raise InputError(f"`sweep` is {wanted}, but {reading.source} has only {len(runs)}")
+    if len(runs) == 1:
+        return runs[0]
+    sizes = listed(run.stop - run.start for run in runs)
+    has = f"The file has {len(runs)} sweeps ({sizes} points)."
     if wanted is None:
         reading.warnings.append(f"{has} The first was fitted; `sweep` picks another, or all.")
-        return found[0]
+        return runs[0]
     reading.notes.append(f"{has} Took {'them all' if wanted == 'all' else f'sweep {wanted}'}.")
-    return found[wanted - 1] if isinstance(wanted, int) else slice(None)
+    return runs[wanted - 1] if isinstance(wanted, int) else slice(None)
 
 
 def _require_fit_size(spectrum: Spectrum, source: str) -> None:

@@ -68,7 +68,7 @@ def _refuse_other_references(document: Document, reference: float) -> None:
     """Field solvers can refer each point to its own impedance, and say so only in a comment."""
     pattern = re.compile(r"\s*!\s*Port Impedance\s*(\d+\.?\d*(?:e[-+]?\d+)?)", re.I)
     for number, line in enumerate(document.lines, 1):
-        if (found := pattern.match(line)) and abs(float(found[1]) - reference) > 1e-6 * reference:
+        if (match := pattern.match(line)) and abs(float(match[1]) - reference) > 1e-6 * reference:
             raise InputError(
                 f"{document.path}, line {number}: the port's impedance is not the file's "
                 f"reference of {reference:g} ohm; export the data renormalised to one reference"

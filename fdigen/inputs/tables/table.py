@@ -76,16 +76,16 @@ class DataTable:
         if not any(self.names):
             return f"it has {len(self.names)} columns with no names"
         named = [f"{i} {name[:30]}" for i, name in enumerate(self.names, 1) if name]
-        return f"its columns are {', '.join(named[:20])}{', ...' * (len(named) > 20)}"
+        return f"its columns are {', '.join(named[:20])}{', ...' if len(named) > 20 else ''}"
 
     def column(self, given: str) -> int:
         """The column that the user called by its name, with or without a unit, or its number."""
         if given.isdecimal() and len(given) < 6 and 1 <= int(given) <= len(self.names):
             return int(given) - 1
         for spelt in (str.strip, str.casefold, lambda name: name_and_unit(name)[0].casefold()):
-            found = [i for i, name in enumerate(self.names) if spelt(name) == spelt(given)]
-            if len(found) == 1:
-                return found[0]
+            places = [i for i, name in enumerate(self.names) if spelt(name) == spelt(given)]
+            if len(places) == 1:
+                return places[0]
         raise InputError(
             f"{self.source} has no single column {given[:40]!r}{suggestion(given, self.names)}; "
             f"{self.listing()}. Give `columns` a name or a number from these"
@@ -140,7 +140,7 @@ def name_and_unit(header: str) -> tuple[str, str]:
 
 def listed(items: Iterable[object], most: int = 8) -> str:
     words = list(map(str, items))
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" * (len(words) > most))
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
 def plain_table(document: Document, sheet: str | None) -> DataTable:
@@ -198,7 +198,7 @@ def _from_workbook(document: Document, sheet: str | None) -> DataTable:
     titles = [t for t in titles if _first_data_row(document.sheets[t]) is not None]
     if not titles:
         raise InputError(
-            f"{document.path} has no table of numbers{' on that sheet' * bool(sheet)}; "
+            f"{document.path} has no table of numbers{' on that sheet' if sheet else ''}; "
             "put each quantity in a column of its own"
         )
     source = f"{document.path}, sheet {titles[0]}"
