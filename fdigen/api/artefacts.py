@@ -142,6 +142,6 @@ def verilog(
 
 
 def _run(command: str, system: object, output: str | Path | None, options: Given) -> Result:
-    from fdigen.jobs.project import run_build
+    from fdigen.jobs.build import run_build
 
     return run_build(command, system, output, options)

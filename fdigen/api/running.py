@@ -43,7 +43,7 @@ def run_hil(
     >>> fdigen.run_hil("half", target="cortex-m4", samples=200).passed
     True
     """
-    from fdigen.jobs.target import run_on_target
+    from fdigen.jobs.hil import run_on_target
 
     return run_on_target(Path(folder), options)
 
@@ -74,7 +74,7 @@ def load_c(folder: str | Path) -> Filter:
     >>> round(float(fdigen.load_c("half").process([1.0] * 1000)[-1]), 1)  # 2/sqrt(pi) after 1 s
     1.1
     """
-    from fdigen.jobs.target import read_build
+    from fdigen.jobs.hil import read_build
     from fdigen.targets.c.filter import compile_filter
 
     return compile_filter(Path(folder), read_build(Path(folder)).interface)

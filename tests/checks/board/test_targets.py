@@ -90,7 +90,7 @@ def test_a_folder_that_is_rebuilt_during_a_run_keeps_its_own_report(built, monke
         fdigen.c("2", folder, verify=False)
         return verified
 
-    monkeypatch.setattr("fdigen.jobs.target.verify_on_target", rebuilding)
+    monkeypatch.setattr("fdigen.jobs.hil.verify_on_target", rebuilding)
     with pytest.raises(FdigenError, match="was built again"):
         run(folder, "rv32")
     assert json.loads((folder / "report.json").read_text(encoding="utf-8"))["system"] == "2"
