@@ -14,8 +14,8 @@ from fdigen.api.running import load_c, run_hil
 from fdigen.api.setup import doctor, init
 from fdigen.api.tuning import tune
 from fdigen.base.errors import FdigenError, InputError, MissingToolError
-from fdigen.base.results import Result
 from fdigen.base.version import __version__
+from fdigen.report.result import Result
 
 if TYPE_CHECKING:
     from fdigen.approx.design import Design

@@ -19,7 +19,7 @@ LEAKAGE = 1e-7
 
 
 @dataclass(frozen=True)
-class Role:
+class CircuitRole:
     """What the system stands for."""
 
     pins: tuple[str, ...]
@@ -28,9 +28,9 @@ class Role:
 
 
 ROLES = {
-    "impedance": Role(("a", "b"), "ohms", "V(a,b) over the current into a"),
-    "admittance": Role(("a", "b"), "siemens", "the current into a over V(a,b)"),
-    "transfer": Role(("in", "out", "ref"), "V/V", "V(out,ref) over V(in,ref)"),
+    "impedance": CircuitRole(("a", "b"), "ohms", "V(a,b) over the current into a"),
+    "admittance": CircuitRole(("a", "b"), "siemens", "the current into a over V(a,b)"),
+    "transfer": CircuitRole(("in", "out", "ref"), "V/V", "V(out,ref) over V(in,ref)"),
 }
 
 

@@ -9,8 +9,8 @@ from fdigen.api.boundary import public, with_options
 from fdigen.api.keywords import BuildKeywords, CKeywords, SpiceKeywords, VerilogKeywords
 
 if TYPE_CHECKING:
-    from fdigen.base.results import Result
     from fdigen.options.schema import Given
+    from fdigen.report.result import Result
     from fdigen.system.expression import System
 
 

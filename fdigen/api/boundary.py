@@ -9,9 +9,9 @@ from typing import Any, ParamSpec, TypeVar
 
 from fdigen.base.choices import suggestion
 from fdigen.base.errors import FdigenError, InputError
-from fdigen.base.results import Result
 from fdigen.options.commands import FLAGS, options_of, spelt
 from fdigen.options.schema import Option
+from fdigen.report.result import Result
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")

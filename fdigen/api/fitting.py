@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import ArrayLike
 
-    from fdigen.base.results import Result
+    from fdigen.report.result import Result
 
 
 @public

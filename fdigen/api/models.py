@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from fdigen.approx.design import Design
     from fdigen.base.arrays import Reals
-    from fdigen.base.results import Result
+    from fdigen.report.result import Result
     from fdigen.system.expression import System
 
 

@@ -9,7 +9,7 @@ from fdigen.api.boundary import public, with_options
 from fdigen.api.keywords import HilKeywords
 
 if TYPE_CHECKING:
-    from fdigen.base.results import Result
+    from fdigen.report.result import Result
     from fdigen.targets.c.filter import Filter
 
 

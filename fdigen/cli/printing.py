@@ -13,8 +13,8 @@ import click
 
 if TYPE_CHECKING:
     from fdigen.approx.design import Design
-    from fdigen.base.results import Result
     from fdigen.jobs.doctor import Finding
+    from fdigen.report.result import Result
 
 _SYSTEMS = {"debian": "Debian", "macos": "macOS", "windows": "Windows (MSYS2)"}
 

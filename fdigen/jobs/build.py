@@ -6,7 +6,6 @@ from pathlib import Path
 
 from fdigen import storage
 from fdigen.base.errors import InputError
-from fdigen.base.results import Result, Section
 from fdigen.inputs.project import Entry, Project
 from fdigen.inputs.subject import resolve
 from fdigen.jobs import stages
@@ -14,7 +13,8 @@ from fdigen.jobs.publishing import output_folder
 from fdigen.jobs.request import with_plant_as_text
 from fdigen.options.commands import command_line
 from fdigen.options.schema import Given
-from fdigen.report import REPORT_PATHS, report_files
+from fdigen.report.files import REPORT_PATHS, report_files
+from fdigen.report.result import Result, Section
 
 
 def run_build(command: str, system: object, output: str | Path | None, options: Given) -> Result:

@@ -8,7 +8,7 @@ from typing import Any
 
 from fdigen import storage
 from fdigen.base.errors import InputError
-from fdigen.base.results import Files, Result, Section
+from fdigen.base.results import Files
 from fdigen.identify.logs.log import Log
 from fdigen.identify.spectra.cell_fit import PassiveFit
 from fdigen.identify.spectra.consistency import consistency
@@ -26,7 +26,8 @@ from fdigen.options.fit import DataOptions, StepTestOptions
 from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.source import SourceOptions
-from fdigen.report import REPORT_PATHS, load_result
+from fdigen.report.files import REPORT_PATHS, load_result
+from fdigen.report.result import Result, Section
 from fdigen.report.sections import spectrum as spectrum_report
 from fdigen.report.sections.run import saved_plant_section
 

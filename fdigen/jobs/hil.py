@@ -5,7 +5,6 @@ from pathlib import Path
 
 from fdigen import storage
 from fdigen.base.errors import FdigenError
-from fdigen.base.results import Result, Section
 from fdigen.checks.board import verify_on_target
 from fdigen.checks.loop import LoopPlan, plan_loop, verify_loop
 from fdigen.inputs.stored.build import Build
@@ -17,7 +16,8 @@ from fdigen.options.commands import command_line
 from fdigen.options.loop import LoopOptions
 from fdigen.options.schema import Given
 from fdigen.options.target import TargetOptions
-from fdigen.report import REPORT_PATHS, load_result, report_files
+from fdigen.report.files import REPORT_PATHS, load_result, report_files
+from fdigen.report.result import Result, Section
 from fdigen.report.sections.board import board_section
 from fdigen.report.sections.loop import loop_section
 from fdigen.report.sections.run import earlier_section

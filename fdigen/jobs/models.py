@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from fdigen.approx.design import Design, approximate, with_warnings
-from fdigen.base.results import Result
 from fdigen.inputs.subject import resolve_task
 from fdigen.jobs.request import Request, read_request, request_for
 from fdigen.options.commands import command_line
 from fdigen.options.design import ModelOptions
 from fdigen.options.schema import Given
+from fdigen.report.result import Result
 from fdigen.report.wording import advice
 
 

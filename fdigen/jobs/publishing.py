@@ -6,8 +6,9 @@ from pathlib import Path
 
 from fdigen import storage
 from fdigen.base.errors import InputError
-from fdigen.base.results import Files, Result
-from fdigen.report import failed_report_files, load_result, report_files
+from fdigen.base.results import Files
+from fdigen.report.files import failed_report_files, load_result, report_files
+from fdigen.report.result import Result
 from fdigen.report.sections.run import output_section
 
 EVERYTHING = ("",)

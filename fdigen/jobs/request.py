@@ -11,7 +11,7 @@ from fdigen.approx.sampled import sampled_model
 from fdigen.approx.spec import Spec
 from fdigen.approx.terms import GainTerm
 from fdigen.base.errors import InputError
-from fdigen.base.results import Check, Section
+from fdigen.base.results import Check
 from fdigen.control.conditions import LoopConditions, logged_change
 from fdigen.control.evidence import KnownPlant, LoopBounds
 from fdigen.identify.spectra.spectrum import SpectrumModel
@@ -34,6 +34,7 @@ from fdigen.options.netlist import NetlistOptions
 from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.verilog import VerilogOptions
+from fdigen.report.result import Section
 from fdigen.report.sections.run import earlier_section
 from fdigen.system.circuit import Circuit, impedance
 from fdigen.system.delay import Plant, parse_plant

@@ -11,14 +11,15 @@ from fdigen import storage
 from fdigen.approx.design import Design
 from fdigen.base import interrupts
 from fdigen.base.errors import FdigenError, MissingToolError
-from fdigen.base.results import Files, Result, Section
+from fdigen.base.results import Files
 from fdigen.inputs.stored.fit import FIT_FILE
 from fdigen.inputs.subject import Subject, resolve
 from fdigen.jobs.publishing import publish
 from fdigen.jobs.request import Request, request_for
 from fdigen.options.commands import command_line
 from fdigen.options.schema import Given
-from fdigen.report import REPORT_PATHS
+from fdigen.report.files import REPORT_PATHS
+from fdigen.report.result import Result, Section
 from fdigen.report.sections.design import design_section
 from fdigen.report.sections.run import freshness_section
 

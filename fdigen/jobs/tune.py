@@ -4,7 +4,6 @@ from pathlib import Path
 
 from fdigen import storage
 from fdigen.base import progress
-from fdigen.base.results import Result, Section
 from fdigen.control.tuning import search
 from fdigen.control.tuning.task import task_of
 from fdigen.inputs.stored.fit import FIT_FILE
@@ -16,7 +15,8 @@ from fdigen.options.design import DesignOptions
 from fdigen.options.output import OutputOptions
 from fdigen.options.schema import Given
 from fdigen.options.tune import TuneOptions
-from fdigen.report import REPORT_PATHS
+from fdigen.report.files import REPORT_PATHS
+from fdigen.report.result import Result, Section
 from fdigen.report.sections.tuning import tune_section
 
 

@@ -9,16 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.base.results import (
-    Check,
-    Curve,
-    Files,
-    Plot,
-    Result,
-    Section,
-    Table,
-    strict_json,
-)
+from fdigen.base.results import Check, Files, strict_json
 from fdigen.base.textfile import read_text
 from fdigen.inputs.stored import migrations
 from fdigen.inputs.stored.codec import MALFORMED, decode
@@ -26,6 +17,7 @@ from fdigen.inputs.stored.report import MAX_BYTES, read_report
 from fdigen.options.commands import spelt
 from fdigen.report.page import page
 from fdigen.report.plots.thinning import thinned
+from fdigen.report.result import Curve, Plot, Result, Section, Table
 
 _FIGURES = ".fdigen-figures.json"
 """What the page shows and `report.json` does not hold, kept so that `hil` can draw it again."""

@@ -5,10 +5,11 @@ import re
 from dataclasses import dataclass
 
 from fdigen.base.resources import render
-from fdigen.base.results import Check, Result, Section
+from fdigen.base.results import Check
 from fdigen.report import wording
 from fdigen.report.plots import layout
 from fdigen.report.plots.svg import SIDE, draw
+from fdigen.report.result import Result, Section
 
 _LONGEST_OPEN_TABLE = 30
 _PIXELS = {"": 1.0, "px": 1.0, "pt": 96 / 72, "mm": 96 / 25.4, "in": 96.0}

@@ -5,7 +5,7 @@ import shutil
 import textwrap
 from collections.abc import Sequence
 
-from fdigen.base.results import Result, Section, Table
+from fdigen.report.result import Result, Section, Table
 from fdigen.report.wording import VERDICTS, CheckRow, advice, check_row, verdict_reason
 
 _STYLES = {"passed": "1;32", "failed": "1;31", "unverified": "1;33", "title": "1", "": "2"}

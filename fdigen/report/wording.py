@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from fdigen.base.results import Check, Result, Section
+from fdigen.base.results import Check
+from fdigen.report.result import Result, Section
 
 VERDICTS = {"passed": "PASSED", "failed": "FAILED", "unverified": "UNVERIFIED"}
 

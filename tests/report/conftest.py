@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from fdigen.base.results import Check, Curve, Plot, Result, Section, Table
+from fdigen.base.results import Check
 from fdigen.report.plots import charts
+from fdigen.report.result import Curve, Plot, Result, Section, Table
 
 SVG = (
     '<svg xmlns="http://www.w3.org/2000/svg" width="900pt" height="60pt" viewBox="0 0 900 60">'

@@ -6,8 +6,9 @@ from dataclasses import replace
 import pytest
 
 from fdigen.base.errors import InputError
-from fdigen.base.results import Check, Section
-from fdigen.report import REPORT_PATHS, failed_report_files, load_result, report_files
+from fdigen.base.results import Check
+from fdigen.report.files import REPORT_PATHS, failed_report_files, load_result, report_files
+from fdigen.report.result import Section
 from fdigen.storage import publish
 
 

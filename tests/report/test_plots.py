@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from fdigen.base.results import Curve, Plot
 from fdigen.report.plots.figure import figure
 from fdigen.report.plots.svg import draw
+from fdigen.report.result import Curve, Plot
 
 X = np.geomspace(0.01, 100, 50)
 CURVES = [Curve("exact", X, np.log10(X)), Curve("model", X, np.log10(X) / 2)]

@@ -3,8 +3,9 @@ import re
 
 import pytest
 
-from fdigen.base.results import Check, Table
+from fdigen.base.results import Check
 from fdigen.report import terminal
+from fdigen.report.result import Table
 from fdigen.report.wording import check_row
 
 

@@ -9,9 +9,11 @@ from pathlib import Path
 import pytest
 
 import fdigen
-from fdigen.base.results import Check, Result, Section
-from fdigen.report import load_result, terminal
+from fdigen.base.results import Check
+from fdigen.report import terminal
+from fdigen.report.files import load_result
 from fdigen.report.page import page
+from fdigen.report.result import Result, Section
 
 
 def top_of(report):

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from fdigen.approx.design import Design
 from fdigen.approx.terms import GainTerm
-from fdigen.base.results import Files, Section
+from fdigen.base.results import Files
 from fdigen.checks.code.cmsis import verify_cmsis
 from fdigen.checks.code.verification import verify_code
 from fdigen.checks.loop import LoopPlan, plan_loop, verify_loop
 from fdigen.digital import realise as digital
 from fdigen.jobs.request import Request
+from fdigen.report.result import Section
 from fdigen.report.sections.code import cmsis_section, code_section, describe_code
 from fdigen.report.sections.loop import describe_loop, loop_section
 from fdigen.targets.board.sources import agent_files

@@ -20,11 +20,12 @@ from fdigen.approx.network.impedance import NetworkDesign
 from fdigen.approx.search import tightened
 from fdigen.approx.spec import Spec
 from fdigen.base.errors import InputError
-from fdigen.base.results import Files, Section
+from fdigen.base.results import Files
 from fdigen.checks.spice.verify import verify_netlist
 from fdigen.jobs.request import Request
 from fdigen.options.commands import spelt
 from fdigen.options.netlist import MONTE_CARLO, OPAMP, PREFERRED, NetlistOptions
+from fdigen.report.result import Section
 from fdigen.report.sections.netlist import monte_carlo_section, netlist_section, with_simulation
 from fdigen.targets.spice import bom, pyspice_link
 from fdigen.targets.spice import decks as spice

@@ -9,12 +9,13 @@ from pathlib import Path
 from fdigen.approx.design import Design
 from fdigen.base.errors import InputError, MissingToolError
 from fdigen.base.interrupts import in_parallel
-from fdigen.base.results import Files, Section
+from fdigen.base.results import Files
 from fdigen.checks.scripts.verilog import shipped_scripts
 from fdigen.checks.verilog import verify_verilog
 from fdigen.digital.formats import FORMATS
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import Request
+from fdigen.report.result import Section
 from fdigen.report.sections.verilog import (
     describe_synthesis,
     describe_verilog,

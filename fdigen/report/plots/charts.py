@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Reals
-from fdigen.base.results import Curve, Plot
+from fdigen.report.result import Curve, Plot
 
 FREQUENCY = "angular frequency (rad/s)"
 TIME = "time (s)"

@@ -14,9 +14,9 @@ from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.figure import Figure
 
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.base.results import Plot
 from fdigen.report.plots import charts, layout
 from fdigen.report.plots.axes import Axis, placed_on_axis
+from fdigen.report.result import Plot
 
 _POINTS_PER_PIXEL = 72 / 96
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from fdigen.base.results import Curve, Plot
 from fdigen.report.plots.axes import Axis, placed_on_axis
+from fdigen.report.result import Curve, Plot
 
 EQUAL_FRAME = (3, 2)
 """The width and the height of a plot whose axes have one scale."""

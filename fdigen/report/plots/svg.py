@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Reals
-from fdigen.base.results import Curve, Plot
 from fdigen.report.plots.axes import Axis, Tick, placed_on_axis
 from fdigen.report.plots.layout import PlotLayout, Trace, lay_out
+from fdigen.report.result import Curve, Plot
 
 SIDE = 2000
 """The width and height of the square that paths are drawn in."""

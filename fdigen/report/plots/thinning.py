@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdigen.base.arrays import Reals
-from fdigen.base.results import Curve, Plot
 from fdigen.report.plots.axes import placed_on_axis
+from fdigen.report.result import Curve, Plot
 
 Indices = NDArray[np.intp]
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.base.results import Curve, Plot, Section, Table
 from fdigen.checks.board import (
     BLIND_GAIN_ERROR,
     TOO_SLOW,
@@ -15,6 +14,7 @@ from fdigen.checks.board import (
 )
 from fdigen.checks.signals import sparse_positions
 from fdigen.digital.interface import Interface
+from fdigen.report.result import Curve, Plot, Section, Table
 from fdigen.targets.board.cost import Cost
 from fdigen.targets.board.platform import Platform
 

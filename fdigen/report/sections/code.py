@@ -8,7 +8,6 @@ import numpy as np
 from fdigen.approx.design import Design
 from fdigen.approx.spec import Deviation
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.base.results import Curve, Plot, Section, Table
 from fdigen.checks import signals
 from fdigen.checks.code.accuracy import Measurements, StepResponse, slowest_in_range
 from fdigen.checks.code.cmsis import CmsisVerification
@@ -19,6 +18,7 @@ from fdigen.digital.realise import Realisation
 from fdigen.digital.resolution import Resolution
 from fdigen.inputs.stored.build import encode_interface
 from fdigen.report.plots import charts
+from fdigen.report.result import Curve, Plot, Section, Table
 from fdigen.targets.c.library import FLAGS
 
 _NOTHING_SLOW = (

@@ -4,8 +4,8 @@ import numpy as np
 
 from fdigen.approx.compare import MethodComparison
 from fdigen.approx.spec import log_error
-from fdigen.base.results import Curve, Plot, Section, Table
 from fdigen.report.plots import charts
+from fdigen.report.result import Curve, Plot, Section, Table
 
 _LEADERS = 3  # methods whose errors get plots of their own; the others would flatten them
 _ROUNDING = 1e-16  # stands for no error on a logarithmic axis

@@ -5,7 +5,8 @@ from typing import Any
 
 from fdigen.approx.design import Design
 from fdigen.approx.spec import Deviation
-from fdigen.base.results import Section, Table, strict_json
+from fdigen.base.results import strict_json
+from fdigen.report.result import Section, Table
 
 
 def design_facts(design: Design) -> dict[str, Any]:

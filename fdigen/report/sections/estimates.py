@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fdigen.base.results import Table
 from fdigen.identify.uncertainty import Estimate
+from fdigen.report.result import Table
 
 
 def estimates_table(title: str, estimates: Sequence[Estimate]) -> Table:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.base.results import Check, Curve, Plot, Section, Table
+from fdigen.base.results import Check
 from fdigen.control.evidence import Evidence
 from fdigen.identify.logs.experiment import Experiment, first_input
 from fdigen.identify.logs.fitting import PlantFit
@@ -20,6 +20,7 @@ from fdigen.inputs.reading import Reading
 from fdigen.inputs.stored.codec import encode
 from fdigen.numerics.laplace import step_response
 from fdigen.report.plots.charts import TIME
+from fdigen.report.result import Curve, Plot, Section, Table
 from fdigen.report.sections.estimates import estimates_json, estimates_table
 from fdigen.system.delay import Plant
 

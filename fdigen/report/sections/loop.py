@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fdigen.base.arrays import Reals
-from fdigen.base.results import Curve, Plot, Section, Table
 from fdigen.checks.loop import LoopPlan, VerifiedLoop
 from fdigen.checks.loop.endings import has_settled
 from fdigen.checks.loop.figures import LoopFigures, weight_offset
@@ -19,6 +18,7 @@ from fdigen.checks.loop.verify import inherited_checks
 from fdigen.control.figures import SETTLED_WITHIN
 from fdigen.inputs.stored.build import encode_conditions
 from fdigen.report.plots import charts
+from fdigen.report.result import Curve, Plot, Section, Table
 from fdigen.report.sections.loop_trials import with_trials
 
 _STORED_POINTS = 1000

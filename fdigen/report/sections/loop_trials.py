@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from fdigen.base.results import Curve, Plot, Section, Table
 from fdigen.checks.loop.plan import LoopPlan
 from fdigen.checks.loop.sizes import ABOVE_THE_NOISE
 from fdigen.checks.loop.trials import PlantTrial, drive_noise, worst
 from fdigen.report.plots.charts import TIME
+from fdigen.report.result import Curve, Plot, Section, Table
 
 _LOST_IN_NOISE = ABOVE_THE_NOISE / 4
 _OFTEN_LIMITED = 0.1

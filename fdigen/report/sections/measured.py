@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from fdigen.base.results import Section
 from fdigen.checks.measured import AgainstPoints, CodeAgainstPoints
+from fdigen.report.result import Section
 from fdigen.report.sections.spectrum import residual_plot
 
 

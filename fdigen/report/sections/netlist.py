@@ -13,11 +13,12 @@ from fdigen.analog.parts.montecarlo import PERCENT_INSIDE, MonteCarlo, percents
 from fdigen.analog.subcircuit import ROLES, compared
 from fdigen.approx.sampling import on_axis
 from fdigen.approx.spec import log_error
-from fdigen.base.results import Check, Curve, Plot, Section, Table
+from fdigen.base.results import Check
 from fdigen.checks.spice.steps import StepResponses
 from fdigen.checks.spice.sweep import Sweep
 from fdigen.checks.spice.verify import VerifiedNetlist
 from fdigen.report.plots import charts
+from fdigen.report.result import Curve, Plot, Section, Table
 from fdigen.targets.spice import bom
 from fdigen.targets.spice.decks import RIGS
 

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from fdigen.base.results import Check, Section
+from fdigen.base.results import Check
+from fdigen.report.result import Section
 
 
 def output_section(summary: str, notes: Sequence[str]) -> Section:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.base.results import Check, Curve, Plot, Section, Table
+from fdigen.base.results import Check
 from fdigen.identify.spectra.consistency import NOISE_FACTOR, POOR_FLOOR, Consistency
 from fdigen.identify.spectra.fitting import NEAR_FLOOR, SpectrumFit
 from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
 from fdigen.identify.spectra.verdict import fit_checks
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.tables.table import listed
+from fdigen.report.result import Curve, Plot, Section, Table
 from fdigen.report.sections.estimates import estimates_json, estimates_table
 
 _FREQUENCY = "frequency (Hz)"

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from fdigen.base.results import Section, Table
 from fdigen.checks.tuning import drive_noise, tuning_checks
 from fdigen.control.tuning.task import TuningTask
 from fdigen.control.tuning.tuned import ClosedLoop, Tuned
+from fdigen.report.result import Section, Table
 from fdigen.report.sections.tuning_plots import other_loops, plots
 
 _LITTLE_GAIN = 0.03  # of the IAE: less than the error of any real plant's model

@@ -9,9 +9,9 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
-from fdigen.base.results import Curve, Plot
 from fdigen.control.loop import Step
 from fdigen.control.tuning.tuned import ClosedLoop, StepResponse, Tuned
+from fdigen.report.result import Curve, Plot
 
 _OFF = 0.3  # how far a plant's gain and dead time are taken to be from the model's
 _TITLES: dict[Step, str] = {"setpoint": "Set-point step", "load": "Load step"}

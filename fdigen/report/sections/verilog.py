@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 
-from fdigen.base.results import Check, Section
+from fdigen.base.results import Check
 from fdigen.checks.verilog import VerilogVerification
+from fdigen.report.result import Section
 from fdigen.targets.verilog.icarus import bench_path
 from fdigen.targets.verilog.module import Module
 from fdigen.targets.verilog.synthesis import DSP_BLOCKS, LOGIC_CELLS, FpgaCost

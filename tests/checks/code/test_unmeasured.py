@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 import fdigen
-from fdigen.base.results import Check, Result, Section
+from fdigen.base.results import Check
 from fdigen.checks.code import accuracy
 from fdigen.checks.code.features import features_of
 from fdigen.checks.scripts.recorder import Recorder
 from fdigen.jobs.backends import code
 from fdigen.jobs.request import read_request
+from fdigen.report.result import Result, Section
 from fdigen.report.wording import verdict_reason
 from fdigen.targets.c.files import c_files
 from fdigen.targets.c.library import compile_build
