@@ -17,7 +17,7 @@ FAULT_ADVICE = (
 
 
 def rounding_limit(interface: Interface) -> float:
-    """The largest error of an output, as a share of `error_scale`."""
+    """The largest error of an output, as a fraction of `error_scale`."""
     promised = interface.format.rounding_limit
     return max(promised, _BIQUAD_LIMIT) if interface.form == "biquad" else promised
 

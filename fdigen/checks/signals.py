@@ -9,9 +9,9 @@ from fdigen.base.arrays import Reals
 LONGEST_RUN = 10_000_000
 """Samples. Nearly three hours at 1 kHz, and under a second of a build's time."""
 HEADROOM = 0.9
-"""The share of a fixed-point range that a signal may use, so that rounding cannot saturate it."""
+"""The fraction of a fixed-point range that a signal may use, so rounding cannot saturate it."""
 
-Signal = Callable[[int, int], Reals]
+Waveform = Callable[[int, int], Reals]
 """A function from a first sample and a count to those samples, which lie between -1 and 1."""
 
 
@@ -23,7 +23,7 @@ def noise(start: int, count: int) -> Reals:
     return np.random.default_rng(start).uniform(-1, 1, count)
 
 
-def sine(angle: float) -> Signal:
+def sine(angle: float) -> Waveform:
     """A sine of `angle` radians a sample."""
     first_blocks: dict[int, np.ndarray] = {}
 

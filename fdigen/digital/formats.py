@@ -25,7 +25,7 @@ class NumberFormat:
 
     @property
     def fixed(self) -> bool:
-        """Whether a sample is an integer that stands for a share of a range."""
+        """Whether a sample is an integer that stands for a fraction of a range."""
         return self.sample.kind == "integer"
 
     @property
@@ -34,7 +34,7 @@ class NumberFormat:
 
     @property
     def lsb(self) -> float:
-        """The step between samples as a share of full scale; 0 in floating point."""
+        """The step between samples as a fraction of full scale; 0 in floating point."""
         return 2.0 ** (1 - self.bits) if self.fixed else 0.0
 
     @property

@@ -52,9 +52,9 @@ def with_integers(interface: Interface, branches: tuple[Branch, ...], design: De
         interface = _with_sampled_gains(interface, goal)
         branches = branches_of(interface)
     for least_bits in _LEAST_BITS:
-        found = _rounded(interface, branches, goal, least_bits)
-        if found and goal.is_met(found[0]) and layout_of(*found):
-            interface, branches = found
+        rounded = _rounded(interface, branches, goal, least_bits)
+        if rounded and goal.is_met(rounded[0]) and layout_of(*rounded):
+            interface, branches = rounded
             break
     if interface.rate_limit and (layout := layout_of(interface, branches)):
         unit = layout.scaling.total.full_scale * 2.0**-31 / interface.dt
@@ -96,19 +96,19 @@ class _Goal:
         return _Goal(design, interface, angles, allowed, ~(inside & bool(tolerance)))
 
     def residual(self, response: Complexes, model: DiscreteModel) -> Callable[[Complexes], Reals]:
-        """A function from a response to its distance from `model`'s, in shares of the allowed."""
+        """A function from a response to its distance from `model`'s, over what is allowed."""
         turn = np.exp(-1j * np.angle(response)) / envelope(model, self.angles)
 
-        def shares(other: Complexes) -> Reals:
+        def fractions(other: Complexes) -> Reals:
             error = (other - response) * turn
             return np.asarray((np.array([error.real, error.imag]) / self.allowed).ravel())
 
-        return shares
+        return fractions
 
     def is_met(self, rounded: Interface) -> bool:
         design, old, new = self.design, self.interface.model, rounded.model
-        shares = self.residual(old.at_angles(self.angles), old)(new.at_angles(self.angles))
-        if not np.abs(shares[np.tile(self.is_binding, 2)]).max() <= 1:
+        fractions = self.residual(old.at_angles(self.angles), old)(new.at_angles(self.angles))
+        if not np.abs(fractions[np.tile(self.is_binding, 2)]).max() <= 1:
             return False
         rules = out_of_band_limits(design.system, rounded.dt, rounded.band)
         before, after = (
@@ -116,8 +116,8 @@ class _Goal:
             for model in (old, new)
         )
         tolerance = design.spec.tolerance
-        share = sampled_error(rounded, design).fraction_of(tolerance) if tolerance else 0.0
-        return share <= MET and (after <= 1 or before > 1)
+        fraction = sampled_error(rounded, design).fraction_of(tolerance) if tolerance else 0.0
+        return fraction <= MET and (after <= 1 or before > 1)
 
 
 def sampled_error(interface: Interface, design: Design) -> Deviation:

@@ -62,15 +62,15 @@ def _term_gains(interface: Interface, system: System) -> tuple[float, float]:
     """The least gain that the output must resolve, and the largest that is no integral action.
 
     A term of a sum counts with its peak over the part of the band that it dominates, or else where
-    its share is largest. A controller that is written as a product has its proportional gain where
+    it counts for most. A controller that is written as a product has its proportional gain where
     the fall of its integral action ends.
     """
     omega = np.geomspace(*interface.band, 200)
     peaks = []
     if len(system.terms) > 1:
         sizes = np.abs([System((term,)).response(omega) for term in system.terms])
-        for size, share in zip(sizes, sizes / sizes.sum(axis=0), strict=True):
-            peaks.append(float(size[share >= min(0.5, 0.99 * share.max())].max()))
+        for size, fraction in zip(sizes, sizes / sizes.sum(axis=0), strict=True):
+            peaks.append(float(size[fraction >= min(0.5, 0.99 * fraction.max())].max()))
     gains = envelope(interface.model, omega * interface.dt)
     level = gains[1:][np.diff(np.log(gains)) > _LEVEL_SLOPE * np.diff(np.log(omega))]
     if interface.model.integrates:

@@ -38,8 +38,8 @@ class Realisation:
     def error(self) -> Deviation:
         """The largest in the band, as sampled and with the coefficients as they are generated."""
         if self.interface.multirate:
-            shares = multirate_error(self.interface, self.design)
-            return deviation_with(self.interface, self.design, *shares)
+            errors = multirate_error(self.interface, self.design)
+            return deviation_with(self.interface, self.design, *errors)
         return sampled_error(self.interface, self.design)
 
     @cached_property
@@ -69,7 +69,7 @@ class Realisation:
 
     @property
     def fade_rate(self) -> float:
-        """The share of itself that the offset in a sum of terms loses each sample."""
+        """The fraction of itself that the offset in a sum of terms loses each sample."""
         return 0.0 if self.interface.model.integrates else fade_rate(self.interface)
 
 
@@ -154,9 +154,9 @@ def _check_controller(interface: Interface) -> None:
 def _held_poles(
     interface: Interface, branches: Sequence[Branch], options: CodeOptions
 ) -> tuple[complex, ...]:
-    """A rate limit winds up only an integrator. Any other memory catches up by itself."""
+    """A rate limit winds up only an integrator. Any other state catches up by itself."""
     winds_up = interface.limits or (interface.rate_limit and interface.model.integrates)
     if not (options.anti_windup and winds_up):
         return ()
     cells = (cell for branch in branches for stage in branch.stages for cell in stage.cells)
-    return tuple(pole for cell in cells if cell.memory for pole in cell.poles)
+    return tuple(pole for cell in cells if cell.is_integral for pole in cell.poles)

@@ -17,7 +17,7 @@ from fdigen.digital.formats import NumberFormat
 from fdigen.digital.interface import Interface
 
 
-class Role(Enum):
+class RoutineRole(Enum):
     RESET = auto()
     SAMPLE = auto()
     """Advances by one sample period, and returns the output."""
@@ -68,7 +68,7 @@ class Value:
 class Signature:
     name: str
     """The C function is `NAME_name`, and takes the state before its arguments."""
-    role: Role
+    role: RoutineRole
     arguments: tuple[Value, ...]
     request: int
     """Its kind of frame in docs/protocol.md. Flashed boards hold these, so none may change."""
@@ -104,16 +104,16 @@ def every_routine(interface: Interface) -> tuple[Signature, ...]:
     return (
         Signature(
             "init",
-            Role.RESET,
+            RoutineRole.RESET,
             (),
             request=0x02,
             comment="Puts the filter at rest. Call it before any other function.",
         ),
-        Signature("step", Role.SAMPLE, (input,), request=0x03, result=output, command="in"),
-        Signature("preset", Role.PRESET, (input, wanted), request=0x05, command="preset"),
+        Signature("step", RoutineRole.SAMPLE, (input,), request=0x03, result=output, command="in"),
+        Signature("preset", RoutineRole.PRESET, (input, wanted), request=0x05, command="preset"),
         Signature(
             "update",
-            Role.SAMPLE,
+            RoutineRole.SAMPLE,
             (setpoint, measured),
             request=0x0A,
             result=output,
@@ -123,7 +123,7 @@ def every_routine(interface: Interface) -> tuple[Signature, ...]:
         ),
         Signature(
             "preset_update",
-            Role.PRESET,
+            RoutineRole.PRESET,
             (setpoint, measured, wanted),
             request=0x05,
             command="preset",
@@ -133,7 +133,7 @@ def every_routine(interface: Interface) -> tuple[Signature, ...]:
         ),
         Signature(
             "set_gains",
-            Role.COMMAND,
+            RoutineRole.COMMAND,
             gains,
             request=0x08,
             command="gains",
@@ -142,7 +142,7 @@ def every_routine(interface: Interface) -> tuple[Signature, ...]:
         ),
         Signature(
             "track",
-            Role.FEEDBACK,
+            RoutineRole.FEEDBACK,
             (replace(output, name="applied", port="track_data"),),
             request=0x0B,
             command="track",

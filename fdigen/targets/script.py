@@ -18,7 +18,7 @@ _ROWS_AT_ONCE = 4096  # as Python's lists, millions of rows would take hundreds 
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class ScriptedCall:
     routine: Signature
     samples: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
     """A column for each argument, in the filter's own type. Each row is one call."""
@@ -44,16 +44,16 @@ class Call:
 
 @dataclass(frozen=True, eq=False)
 class Script:
-    calls: Sequence[Call]
+    calls: Sequence[ScriptedCall]
     """The first is `init`."""
     expected: Reals | None = None
     """Each answer, in the system's own units. None where only a twin can tell."""
     scale: Reals | float = 1.0
     """What errors are measured against: one size, or one for each answer."""
 
-    def groups(self) -> list[list[Call]]:
+    def groups(self) -> list[list[ScriptedCall]]:
         """Each call that is not `joined`, with those that are joined to it."""
-        groups: list[list[Call]] = []
+        groups: list[list[ScriptedCall]] = []
         for call in self.calls:
             if not call.joined:
                 groups.append([])
@@ -84,11 +84,11 @@ def relative_errors(outputs: Reals, expected: Reals, scale: Reals | float) -> Re
 
 
 def answers_of(
-    group: Sequence[Call], function: Callable[[str], Callable[..., Any]]
+    group: Sequence[ScriptedCall], function: Callable[[str], Callable[..., Any]]
 ) -> Iterator[Any]:
     """Makes the calls of a group one by one. `function` finds each routine by its name."""
 
-    def results(call: Call) -> Iterator[Any]:
+    def results(call: ScriptedCall) -> Iterator[Any]:
         routine = function(call.routine.name)
         if call.hold == 1:
             return starmap(routine, call.rows())

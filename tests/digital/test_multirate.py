@@ -111,7 +111,8 @@ def test_it_has_every_controller_feature_in_a_loop_and_on_a_target(tmp_path, sho
     result = fdigen.c(PID, tmp_path, **NARROW, **features)
     report = result.to_json()["c"]
     assert result.passed and report["multirate"] and not report["warnings"]
-    assert fdigen.run_hil(tmp_path, target="cortex-m4", samples=600).passed
+    # Each sample of a closed loop is a round trip to the emulator, so this one is kept short.
+    assert fdigen.run_hil(tmp_path, target="cortex-m4", samples=600, duration=2).passed
 
 
 @pytest.mark.slow

@@ -46,16 +46,16 @@ def measure_aliasing(library: Library, design: Design) -> Aliasing:
         ]
     )
     errors = np.array([_error(library, angle) for angle in angles])
-    shares = errors / gain_at(interface.model, interface, angles)
+    relative = errors / gain_at(interface.model, interface, angles)
     name = f"aliasing, {len(angles)} sines near multiples of the slow rate"
-    check = Check(name, float(shares.max()), MULTIRATE_LIMIT, "of the gain", _ADVICE)
+    check = Check(name, float(relative.max()), MULTIRATE_LIMIT, "of the gain", _ADVICE)
 
     omega, calculated = multirate_error(interface, design)
     inside = (angles >= omega.min() * interface.dt) & (angles <= omega.max() * interface.dt)
     omega = np.append(omega, angles[inside] / interface.dt)
-    shares = np.append(calculated, shares[inside])
-    error = Deviation(float(shares.max()) * DB_PER_NEPER, math.degrees(shares.max()))
-    return Aliasing(check, error, deviation_with(interface, design, omega, shares))
+    relative = np.append(calculated, relative[inside])
+    error = Deviation(float(relative.max()) * DB_PER_NEPER, math.degrees(relative.max()))
+    return Aliasing(check, error, deviation_with(interface, design, omega, relative))
 
 
 def _error(library: Library, angle: float) -> float:

@@ -9,7 +9,7 @@ from fdigen.base.results import Check
 from fdigen.checks import signals
 from fdigen.checks.limits import FAULT_ADVICE, rounding_limit
 from fdigen.digital.routines import routines_of
-from fdigen.targets.c.library import Build, Library, guard_bytes
+from fdigen.targets.c.library import HostBuild, Library, guard_bytes
 
 # No sample, one, and both sides of the lengths that a kernel might unroll or take in blocks.
 _BLOCK_LENGTHS = (0, 1, 2, 3, 5, 8, 15, 16, 17, 31, 32, 33, 64, 65, 129, 300)
@@ -19,7 +19,7 @@ _BAD_EVERY = 5  # samples; this puts a NaN first, last and in the middle of bloc
 _FILLS = (0x00, 0x5A, 0xFF)  # as a float: zero, a huge number and NaN
 
 
-def call_checks(build: Build, guarded: bool) -> list[Check]:
+def call_checks(build: HostBuild, guarded: bool) -> list[Check]:
     """Noise must give the same bits however the calls are made.
 
     The other checks hold one of these ways to the reference, so this extends them to the rest.
@@ -82,6 +82,6 @@ def _in_blocks(
     return outputs, strays
 
 
-def _differing(found: np.ndarray, expected: np.ndarray | int) -> int:
+def _differing(actual: np.ndarray, expected: np.ndarray | int) -> int:
     """A NaN differs from everything."""
-    return int(np.count_nonzero(found != expected))
+    return int(np.count_nonzero(actual != expected))

@@ -15,7 +15,7 @@ from fdigen.checks.scripts.recorder import Recorder
 from fdigen.checks.scripts.sizes import Sizes
 from fdigen.digital.realise import Realisation
 from fdigen.options.code import CodeOptions
-from fdigen.targets.c.library import Build
+from fdigen.targets.c.library import HostBuild
 from fdigen.targets.script import Script
 
 
@@ -31,7 +31,7 @@ class Feature:
     judge: Callable[["Feature", Reals], float] | None = None
     """Counts wrong outputs. Without it, the largest error is reported."""
 
-    def check(self, build: Build) -> Check:
+    def check(self, build: HostBuild) -> Check:
         library = build.as_written if self.limited else build.unlimited
         interface = library.interface
         outputs = interface.decode(library.run(self.script))

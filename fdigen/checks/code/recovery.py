@@ -67,14 +67,14 @@ class Trial:
 def recovery_checks(library: Library, system: System, options: CodeOptions) -> list[Check]:
     """The worst trial of each kind. There is none where anti-windup would make no difference."""
     interface = library.interface
-    # A rate limit winds up only an integrator. Any other memory catches up by itself.
+    # A rate limit winds up only an integrator. Any other state catches up by itself.
     ramps = bool(options.rate_limit) and interface.model.integrates
     if not options.anti_windup or not (options.limits or ramps):
         return []
-    bench = _Bench(interface, system, options)
+    planner = _Planner(interface, system, options)
     kinds = {
-        "recovery from saturation": bench.at_limits() if options.limits else (),
-        "recovery from the rate limit": bench.on_ramps() if ramps else (),
+        "recovery from saturation": planner.at_limits() if options.limits else (),
+        "recovery from the rate limit": planner.on_ramps() if ramps else (),
     }
     advice = f"{_WINDS_UP} Report the command as a fault in fdigen."
     if interface.terms and not interface.model.integrates:
@@ -87,7 +87,7 @@ def recovery_checks(library: Library, system: System, options: CodeOptions) -> l
     return checks
 
 
-class _Bench:
+class _Planner:
     """Plans the trials. In each, the linear filter would rise to its limit in `rise` samples."""
 
     def __init__(self, interface: Interface, system: System, options: CodeOptions) -> None:

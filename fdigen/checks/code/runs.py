@@ -29,13 +29,13 @@ class SignalRun:
 
     samples: int
     scale: float
-    """What errors are a share of: the peak output, or in fixed point full scale."""
+    """What errors are a fraction of: the peak output, or in fixed point full scale."""
     peak: float
     """The model's largest output."""
     error: float
-    """The largest, as a share of `scale`."""
+    """The largest, as a fraction of `scale`."""
     rms: float
-    """Of the error, as a share of `scale`."""
+    """Of the error, as a fraction of `scale`."""
     positions: np.ndarray
     """The sample numbers of the three arrays below."""
     outputs: Reals
@@ -62,7 +62,7 @@ def run_length(interface: Interface) -> int:
 
 
 def fitting_length(
-    interface: Interface, samples: int, size: float, signal: signals.Signal = signals.step
+    interface: Interface, samples: int, size: float, signal: signals.Waveform = signals.step
 ) -> int:
     """As many of `samples` as a signal of this size takes to fill a fixed-point output's range."""
     reference, room = Reference(interface.model), signals.HEADROOM * interface.output_range
@@ -74,7 +74,7 @@ def fitting_length(
 
 def run_signal(
     library: Library,
-    signal: signals.Signal,
+    signal: signals.Waveform,
     samples: int,
     advance: Callable[[float], None] = lambda count: None,
     angle: float = 0.0,
@@ -131,7 +131,7 @@ def _blocks(samples: int) -> Iterator[tuple[int, int]]:
     return ((start, min(_BLOCK, samples - start)) for start in range(0, samples, _BLOCK))
 
 
-def input_size(interface: Interface, signal: signals.Signal, samples: int) -> float:
+def input_size(interface: Interface, signal: signals.Waveform, samples: int) -> float:
     """In fixed point, as large as leaves the output unsaturated."""
     if not interface.format.fixed:
         return _LEVEL

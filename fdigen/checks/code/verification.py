@@ -17,7 +17,7 @@ from fdigen.checks.code.rest import rest_checks
 from fdigen.digital.interface import Interface
 from fdigen.digital.realise import Realisation
 from fdigen.options.code import CodeOptions
-from fdigen.targets.c.library import Build
+from fdigen.targets.c.library import HostBuild
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class CodeVerification:
 
 
 def verify_code(
-    build: Build, realisation: Realisation, options: CodeOptions, in_loop: bool = False
+    build: HostBuild, realisation: Realisation, options: CodeOptions, in_loop: bool = False
 ) -> CodeVerification:
     """`in_loop` says that a plant was given, so that the output is a drive even without limits."""
     design, interface = realisation.design, realisation.interface

@@ -45,7 +45,7 @@ class Behaviour:
             system,
             (low, high),
             (rate_limit or math.inf) * interface.dt,
-            bool(options.anti_windup and winds_up and system.memory.any()),
+            bool(options.anti_windup and winds_up and system.integral_states.any()),
             (realisation.largest_input or math.inf) if guarded else None,
         )
 

@@ -64,8 +64,10 @@ class ReferenceController:
         self._integrates = self._interface.model.integrates
         self._gain_first = np.array([each.gain_comes_first for each in branches] or [False])
         self._weights = np.array([term.setpoint_weight for term in self._interface.terms] or [1.0])
-        self._remembering = [i for i, states in enumerate(self._system.memory) if states.any()]
-        self._tracking_gains = np.array([self._tracking_gain(i) for i in self._remembering])
+        self._integrating = [
+            i for i, states in enumerate(self._system.integral_states) if states.any()
+        ]
+        self._tracking_gains = np.array([self._tracking_gain(i) for i in self._integrating])
         self._jumps: dict[tuple[bool, ...], Jumps] = {}
         self.init()
 
@@ -159,19 +161,22 @@ class ReferenceController:
         return Outputs.joined(parts)
 
     def _correct(self) -> None:
-        """Back-calculation: for one sample, the drive's shortfall joins the memory's input."""
+        """Back-calculation: for one sample, the drive's shortfall feeds the integral action."""
         corrections = self._state[self._system.corrections]
         corrections[:] = 0
         if not self._shortfall:
             return
-        for index, gain in zip(self._remembering, self._tracking_gains, strict=True):
-            plain, most = self._system.memory_inputs[index] @ self._state, self._input_bound(index)
+        for index, gain in zip(self._integrating, self._tracking_gains, strict=True):
+            plain, most = (
+                self._system.integral_inputs[index] @ self._state,
+                self._input_bound(index),
+            )
             corrections[index] = min(max(plain + self._shortfall / gain, -most), most) - plain
 
     def _input_bound(self, index: int) -> float:
         """In fixed point, a corrected input saturates where the input itself would."""
         branch = self._asked.branches[index]
-        if not self._interface.format.fixed or branch.first_memory_stage:
+        if not self._interface.format.fixed or branch.first_integral_stage:
             return math.inf
         gain = branch.term.gain_range if branch.term and branch.tunable else 1.0
         return self._interface.input_range * gain
@@ -221,7 +226,7 @@ class ReferenceController:
         return Outputs(values[:count], sizes[:count])
 
     def _held(self, observed: Reals, before: Reals) -> tuple[np.ndarray, Reals]:
-        """At each sample: which memories stand still, and how near the sum is to changing that."""
+        """At each sample: which integral actions are held, and how near that is to changing."""
         sums, drives = observed[:, 0], observed[:, 1:]
         if not self._asked.anti_windup:
             return np.zeros(drives.shape, bool), np.full(len(sums), math.inf)
@@ -252,7 +257,9 @@ class ReferenceController:
 
     def _jumps_with(self, held: tuple[bool, ...]) -> Jumps:
         if held not in self._jumps:
-            still = self._system.memory[list(compress(self._remembering, held))].sum(axis=0)
+            still = self._system.integral_states[list(compress(self._integrating, held))].sum(
+                axis=0
+            )
             self._jumps[held] = Jumps(self._system.change * np.reshape(still == 0, (-1, 1)))
         return self._jumps[held]
 
@@ -260,13 +267,13 @@ class ReferenceController:
         system, self._gains = self._system, np.array(gains)
         self._output = np.where(self._gain_first, 1.0, self._gains) @ system.terms
         self._output[system.offset] = 1.0
-        self._observed = np.array([self._output, *map(self._drive, range(len(self._remembering)))])
-        """Rows that give the sum before the limits, and where each memory's input drives it."""
+        self._observed = np.array([self._output, *map(self._drive, range(len(self._integrating)))])
+        """Rows that give the sum before the limits, and where each integral action drives it."""
 
     def _drive(self, number: int) -> Reals:
-        index = self._remembering[number]
+        index = self._integrating[number]
         if self._interface.tracking_time:
-            return self._tracking_gains[number] * self._system.memory_inputs[index]
+            return self._tracking_gains[number] * self._system.integral_inputs[index]
         steady = self._asked.branches[index].steady_gain
         own_input = np.eye(self._system.size)[self._system.inputs][index]
         return (math.copysign(1, steady) if self._integrates else steady) * own_input
@@ -276,7 +283,7 @@ class ReferenceController:
         if not self._interface.tracking_time:
             return math.inf
         crossover = self._interface.dt / self._interface.tracking_time
-        return len(self._remembering) * tracking_gain(self._asked.branches[index], crossover)
+        return len(self._integrating) * tracking_gain(self._asked.branches[index], crossover)
 
     @property
     def _least_size(self) -> float:

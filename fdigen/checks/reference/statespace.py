@@ -8,7 +8,7 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.digital.structure.cells import Branch
-from fdigen.digital.structure.tracking import correction_shares
+from fdigen.digital.structure.tracking import correction_weights
 
 LONGEST_JUMP = 4096
 """Samples. Longer ones save no time, since most of a jump is lost when a limit ends it."""
@@ -25,10 +25,10 @@ class DeltaSystem:
     change: Reals
     terms: Reals
     """A row for each branch, which gives its output."""
-    memory: np.ndarray
+    integral_states: np.ndarray
     """A row for each branch, which marks the states that anti-windup holds."""
-    memory_inputs: Reals
-    """A row for each branch, which gives what its first memory cells take."""
+    integral_inputs: Reals
+    """A row for each branch, which gives what its first integral cells take."""
     preset_from_inputs: Reals
     """A column for each branch: what a preset puts in the states for a unit input."""
     preset_from_output: Reals
@@ -61,7 +61,7 @@ class DeltaSystem:
 
 
 def of_branches(branches: Sequence[Branch], fade: float) -> DeltaSystem:
-    """The delta form. The offset of gain changes loses the share `fade` at each sample."""
+    """The delta form. The offset of gain changes loses the fraction `fade` at each sample."""
     cells = [cell for branch in branches for stage in branch.stages for cell in stage.cells]
     system = DeltaSystem.empty(len(branches), sum(cell.order for cell in cells))
     change, unit = system.change, np.eye(system.size)
@@ -69,15 +69,15 @@ def of_branches(branches: Sequence[Branch], fade: float) -> DeltaSystem:
     unused = iter(range(system.corrections.stop, system.size))
     for number, branch in enumerate(branches):
         total = signal = unit[system.inputs][number]
-        shares = correction_shares(branch)
+        weights = correction_weights(branch)
         for place, stage in enumerate(branch.stages):
             entering = total
-            corrected = entering + shares[place] * unit[system.corrections][number]
-            if place == branch.first_memory_stage:
-                system.memory_inputs[number] = corrected
+            corrected = entering + weights[place] * unit[system.corrections][number]
+            if place == branch.first_integral_stage:
+                system.integral_inputs[number] = corrected
             total = stage.direct * entering
             for cell in stage.cells:
-                source = signal if cell.chained else corrected if cell.memory else entering
+                source = signal if cell.chained else corrected if cell.is_integral else entering
                 x = next(unused)
                 gap, states = source - unit[x], [x]
                 if cell.damping is None:
@@ -89,7 +89,7 @@ def of_branches(branches: Sequence[Branch], fade: float) -> DeltaSystem:
                     total = total + cell.velocity_weight * unit[v]
                 signal = gap if cell.kind == "high-pass" else unit[x]
                 total = total + cell.weight * signal
-                system.memory[number, states] = cell.memory
+                system.integral_states[number, states] = cell.is_integral
                 system.preset_from_inputs[x, number], system.preset_from_output[x] = cell.start
         system.terms[number] = total
     return system

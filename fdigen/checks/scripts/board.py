@@ -11,7 +11,7 @@ from fdigen.checks.signals import HEADROOM, sparse_positions
 from fdigen.digital.interface import Interface, SlowPart
 from fdigen.digital.routines import routines_of
 from fdigen.rational.discrete import DiscreteModel
-from fdigen.targets.script import Call, Script
+from fdigen.targets.script import Script, ScriptedCall
 
 _LONGEST_STEP = 2**21
 """Samples that the host build and the model each run in a fraction of a second."""
@@ -35,7 +35,7 @@ class Probe(Script):
     raised: float = 1.0
     """The factor by which `scale` exceeds the peak, because large terms cancel."""
 
-    def after(self, call: Call) -> "Probe":
+    def after(self, call: ScriptedCall) -> "Probe":
         """With one more call before its samples."""
         return replace(self, calls=[*self.calls[:-1], call, self.calls[-1]])
 
@@ -66,7 +66,7 @@ def probes(interface: Interface, samples: int) -> list[Probe]:
     if tracks:
         assert step.expected is not None
         applied = interface.encode_output(step.expected * (2 + noise) / 4)
-        track = Call(routines_of(interface)["track"], applied[:, None], joined=True)
+        track = ScriptedCall(routines_of(interface)["track"], applied[:, None], joined=True)
         short.append(replace(step, name="tracking", calls=[*step.calls, track], expected=None))
     short = [_allowing_for_cancellation(probe, interface) for probe in short]
     return [*short, _long_step(interface, _settling_samples(interface.model, count))]
@@ -77,7 +77,7 @@ def _long_step(interface: Interface, length: int) -> Probe:
     assert whole.expected is not None
     (init, steps), read = whole.calls, sparse_positions(length, _LONG_STEP_READINGS)
     holds = np.diff(read, prepend=-1).tolist()
-    calls = [Call(steps.routine, steps.samples[:1], hold=hold) for hold in holds]
+    calls = [ScriptedCall(steps.routine, steps.samples[:1], hold=hold) for hold in holds]
     return replace(whole, calls=[init, *calls], expected=whole.expected[read])
 
 
@@ -114,7 +114,7 @@ def _probe(name: str, inputs: np.ndarray, expected: Reals | None, interface: Int
     """From rest: steps, or updates if `inputs` has two columns."""
     routines = routines_of(interface)
     routine = routines["step" if inputs.ndim == 1 else "update"]
-    calls = [Call(routines["init"]), Call(routine, inputs.reshape(len(inputs), -1))]
+    calls = [ScriptedCall(routines["init"]), ScriptedCall(routine, inputs.reshape(len(inputs), -1))]
     scale = interface.output_range
     if expected is not None and not interface.format.fixed:
         scale = float(np.abs(expected).max()) or 1.0
@@ -187,8 +187,10 @@ def _after_preset(step: Probe, noise: Reals, interface: Interface) -> Iterator[P
     plain = _raised_to(replace(rough, expected=None), abs(level) * sum(map(abs, steady)), interface)
     routines = routines_of(interface)
 
-    def call(name: str, *values: float) -> Call:
-        return Call(routines[name], np.array([routines[name].encode(values)], interface.array_type))
+    def call(name: str, *values: float) -> ScriptedCall:
+        return ScriptedCall(
+            routines[name], np.array([routines[name].encode(values)], interface.array_type)
+        )
 
     preset = plain.after(call("preset", level, output))
     yield preset

@@ -8,7 +8,7 @@ from fdigen.base.arrays import Reals
 from fdigen.checks.reference.behaviour import Behaviour
 from fdigen.checks.reference.controller import Outputs, ReferenceController
 from fdigen.digital.routines import routines_of
-from fdigen.targets.script import Call, Script, relative_errors
+from fdigen.targets.script import Script, ScriptedCall, relative_errors
 
 
 class Recorder:
@@ -22,7 +22,7 @@ class Recorder:
         self.behaviour, self._interface = behaviour, behaviour.interface
         self._routines = routines_of(self._interface)
         self._reference = ReferenceController(behaviour, careful)
-        self._recorded: list[tuple[Call, Outputs]] = []
+        self._recorded: list[tuple[ScriptedCall, Outputs]] = []
         self.call("init")
 
     def rounded_input(self, value: float) -> float:
@@ -35,7 +35,7 @@ class Recorder:
         """Any routine that returns nothing."""
         routine, row = self._routines[name], self._samples(name, values)
         getattr(self._reference, name)(*routine.decode(row))
-        self._recorded.append((Call(routine, row[None]), Outputs.joined([])))
+        self._recorded.append((ScriptedCall(routine, row[None]), Outputs.joined([])))
 
     def step(self, input: float, count: int, promised: Reals | float | None = None) -> None:
         self._hold("step", (input,), count, promised)
@@ -85,7 +85,7 @@ class Recorder:
                 known = np.broadcast_to(promised, count)[:kept].clip(*self.behaviour.limits)
                 outputs = Outputs(known, outputs.sizes)
             rows = np.broadcast_to(row, (kept, len(row)))
-            call = Call(routine, rows, in_block=name == "step" and kept > 1)
+            call = ScriptedCall(routine, rows, in_block=name == "step" and kept > 1)
             self._recorded.append((call, outputs))
 
     def _samples(self, name: str, values: tuple[float, ...]) -> np.ndarray:

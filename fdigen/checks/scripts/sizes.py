@@ -12,7 +12,7 @@ from fdigen.checks.reference.linear import reference_output
 LONGEST_HOLD = 2**18
 """Samples. It lets an integrator with ki·dt = 1e-9·kp wind up measurably."""
 NEAR = 0.004
-"""How far a signal is put from a threshold, as a share of it. One that is 1% off then shows."""
+"""How far a signal is put from a threshold, as a fraction of it. One that is 1% off then shows."""
 
 
 @dataclass(frozen=True)

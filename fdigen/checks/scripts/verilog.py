@@ -11,7 +11,7 @@ from fdigen.digital.program.interpreter import Interpreter
 from fdigen.digital.program.statements import Program
 from fdigen.digital.routines import routines_of
 from fdigen.targets.c.library import Library
-from fdigen.targets.script import Call, Script, answers_of
+from fdigen.targets.script import Script, ScriptedCall, answers_of
 from fdigen.targets.verilog.module import Module
 
 _STEP_LEVELS = (0.5, -0.25, 0.01, 0.0)  # of full scale; the small one shows faults in low bits
@@ -41,8 +41,8 @@ def long_script(module: Module, length: int) -> Script:
     error = np.concatenate([np.ones(length), -np.ones(length), _LEAVING * noise(0, length)])
     columns = [error, -error / 2][: len(routine.arguments)]
     samples = interface.format.encode(np.column_stack(columns), 1.0)
-    init = Call(routines_of(interface)["init"])
-    return Script([init, Call(routine, samples, in_block=routine.name == "step")])
+    init = ScriptedCall(routines_of(interface)["init"])
+    return Script([init, ScriptedCall(routine, samples, in_block=routine.name == "step")])
 
 
 def answered(script: Script, twin: Library) -> Script:
@@ -66,29 +66,29 @@ class _Maker:
         self._least, self._most = module.interface.format.sample.ends
         self._bits, self._sample = module.interface.format.bits, module.commands[-1]
         self._busy = max(module.datapath.clocks, module.datapath.latency)
-        self.reset = Call(routines_of(module.interface)["init"])
+        self.reset = ScriptedCall(routines_of(module.interface)["init"])
 
-    def steps(self, count: int) -> Iterator[Call]:
+    def steps(self, count: int) -> Iterator[ScriptedCall]:
         levels = [round(level * self._most) for level in _STEP_LEVELS]
         yield self._errors(np.repeat(levels, count // len(levels)))
 
-    def noise(self, count: int) -> Iterator[Call]:
+    def noise(self, count: int) -> Iterator[ScriptedCall]:
         """It grows from a few LSB to full scale."""
         for index in range(count):
             yield self._noisy(2 + index * (self._bits - 1) // count)
 
-    def overload(self, count: int) -> Iterator[Call]:
+    def overload(self, count: int) -> Iterator[ScriptedCall]:
         """Full scale upwards, twice as long downwards, and then at half the sample rate."""
         ends = [self._most, self._least]
         yield self._errors(np.repeat(ends, [count * 3 // 10, count * 6 // 10]))
         yield self._errors(np.tile(ends, count // 20))
 
-    def gaps(self, count: int) -> Iterator[Call]:
+    def gaps(self, count: int) -> Iterator[ScriptedCall]:
         """A sample is offered at every moment of the work on the last one, and after that."""
         for index in range(count):
             yield replace(self._noisy(), gap=index % (self._busy + 4))
 
-    def resets(self, count: int) -> Iterator[Call]:
+    def resets(self, count: int) -> Iterator[ScriptedCall]:
         """A reset of one clock at each moment of the work on all the commands at once.
 
         Every other one comes with commands of its own, which must be ignored.
@@ -102,7 +102,7 @@ class _Maker:
             yield from _at_one_edge([self.reset, *(replace(c, ignored=True) for c in beside)], gap)
         yield self._noisy()
 
-    def commands(self, count: int) -> Iterator[Call]:
+    def commands(self, count: int) -> Iterator[ScriptedCall]:
         """Alone, with a sample and with each other, among inputs of every size."""
         for index in range(count):
             noisy = self._noisy(self._bits - self._random.randint(8))
@@ -113,15 +113,15 @@ class _Maker:
     def _value(self, bits: int) -> int:
         return int(self._random.randint(-(2 ** (bits - 1)), 2 ** (bits - 1), dtype=np.int64))
 
-    def _errors(self, errors: np.ndarray) -> Call:
+    def _errors(self, errors: np.ndarray) -> ScriptedCall:
         columns = [errors, -(errors // 2)][: len(self._sample.arguments)]
-        return Call(self._sample.routine, np.column_stack(columns))
+        return ScriptedCall(self._sample.routine, np.column_stack(columns))
 
-    def _noisy(self, bits: int = 0) -> Call:
+    def _noisy(self, bits: int = 0) -> ScriptedCall:
         row = [self._value(bits or self._bits) for _ in self._sample.arguments]
-        return Call(self._sample.routine, np.array([row]))
+        return ScriptedCall(self._sample.routine, np.array([row]))
 
-    def _with_commands(self, sample: Call, chance: float) -> list[Call]:
+    def _with_commands(self, sample: ScriptedCall, chance: float) -> list[ScriptedCall]:
         """Each other command has that chance. On a port that it shares, it takes the sample's."""
         shared, calls = dict(zip(self._sample.arguments, sample.samples[0], strict=True)), []
         for command in self._module.commands[:-1]:
@@ -130,12 +130,12 @@ class _Maker:
                     shared[port] if port in shared else self._value(self._some_bits())
                     for port in command.arguments
                 ]
-                calls.append(Call(command.routine, np.array([row])))
+                calls.append(ScriptedCall(command.routine, np.array([row])))
         return [*calls, sample]
 
     def _some_bits(self) -> int:
         return self._bits - self._random.randint(5)
 
 
-def _at_one_edge(calls: Sequence[Call], gap: int = 0) -> list[Call]:
+def _at_one_edge(calls: Sequence[ScriptedCall], gap: int = 0) -> list[ScriptedCall]:
     return [replace(calls[0], gap=gap), *(replace(call, joined=True) for call in calls[1:])]

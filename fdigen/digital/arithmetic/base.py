@@ -131,7 +131,7 @@ class Storage:
     have none, and is then taken from the stage's last input. Cells of a `SlowPart` are left out."""
     total: Scale
     updates_first: bool = False
-    """Whether a cell's states advance before its share is added, which spares an 8-bit core's
+    """Whether a cell's states advance before it joins the sum, which spares an 8-bit core's
     registers."""
 
 
@@ -177,7 +177,7 @@ class Arithmetic(ABC):
         return self.weighted_sum(scale, *terms)
 
     def faded(self, offset: State, rate: float) -> list[Statement]:
-        """Takes the share `rate` from a state that has the scale `total`."""
+        """Takes the fraction `rate` from a state that has the scale `total`."""
         fade = self.weighted_sum(self.total, (rate, Signal(offset, self.total)))
         return [Assign(offset, Subtract(offset, fade))]
 

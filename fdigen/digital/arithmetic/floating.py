@@ -45,7 +45,11 @@ class FloatingArithmetic(Arithmetic):
     @property
     def method(self) -> str:
         resonant = self.interface.model.poles.imag.any()
-        return _METHOD + _RESONANT * bool(resonant) + _COMPENSATED * bool(self.states.count("high"))
+        return (
+            _METHOD
+            + (_RESONANT if resonant else "")
+            + (_COMPENSATED if self.states.count("high") else "")
+        )
 
     def storage(self, branch: int, stage: int) -> Storage:
         interface, stages = self.interface, self.branches[branch].stages

@@ -27,11 +27,11 @@ def care_for(stage: Stage, angles: Reals, number_type: Type, stages: int) -> lis
     """One for each cell. The fewest states are compensated that keep the rest within the budget."""
     epsilon, budget = _PRECISIONS[number_type]
     level = envelope(stage, angles)
-    shares = stage.terms(np.expm1(1j * angles))[1] / level
+    contributions = stage.terms(np.expm1(1j * angles))[1] / level
     errors = np.zeros(len(stage.cells))
     for chain in stage.chains():
         for index in chain:
-            passed_on = shares[index : chain[-1] + 1].sum(axis=0)
+            passed_on = contributions[index : chain[-1] + 1].sum(axis=0)
             errors[index] = epsilon * _amplification(stage.cells[index], passed_on, angles)
     ranking = np.argsort(errors, kind="stable")
     compensated = set(ranking[errors[ranking].cumsum() > budget / stages].tolist())
@@ -41,7 +41,7 @@ def care_for(stage: Stage, angles: Reals, number_type: Type, stages: int) -> lis
     ]
 
 
-def _amplification(cell: Cell, share: Reals, angles: Reals) -> float:
+def _amplification(cell: Cell, contribution: Reals, angles: Reals) -> float:
     """A plain state stalls once its increment is below half an ulp: 1/rate ulps from its goal."""
     if cell.kind == "integrator":
         return _LONG_RUN
@@ -50,4 +50,6 @@ def _amplification(cell: Cell, share: Reals, angles: Reals) -> float:
     # A step stalls a low-pass state as it settles. A slow ramp does the same to a high-pass one.
     slowest = min(angles[0], cell.rate) if cell.kind == "high-pass" else cell.rate / 10
     decay = cell.rate if cell.damping is None else min(cell.rate, cell.damping)
-    return float(np.interp(np.geomspace(slowest, cell.rate, 12), angles, share).max()) / decay
+    return (
+        float(np.interp(np.geomspace(slowest, cell.rate, 12), angles, contribution).max()) / decay
+    )

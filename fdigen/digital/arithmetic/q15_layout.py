@@ -61,15 +61,15 @@ class _Scaler(scaling.Scaler):
     """Scales are powers of two times a range, so that integer coefficients stay integers."""
 
     def all(self, branches: Sequence[Branch]) -> scaling.Scaling:
-        found = super().all(branches)
+        scales = super().all(branches)
         stages = []
-        for branch, (*inner, last) in zip(branches, found.stages, strict=True):
+        for branch, (*inner, last) in zip(branches, scales.stages, strict=True):
             # A term is summed in the scale of the output, so that it needs no shift on its way.
-            full_scale = found.total.full_scale
+            full_scale = scales.total.full_scale
             if branch.term and branch.tunable and not branch.gain_comes_first:
                 full_scale /= 2 * branch.term.gain_range
             stages.append((*inner, replace(last, total=Scale(full_scale, last.total.bound))))
-        return replace(found, stages=tuple(stages))
+        return replace(scales, stages=tuple(stages))
 
     def _with_gain(self, source: Scale, term: ControllerTerm) -> Scale:
         return Scale(2 * source.bound * term.gain_range, source.bound * term.gain_range)
@@ -81,14 +81,14 @@ class _Scaler(scaling.Scaler):
     def _output_scale(self, bound: float) -> float:
         return max(super()._output_scale(bound), self.interface.output_range * 2**BYTE)
 
-    def _as_output(self, stage: Stage, found: scaling.StageScale) -> scaling.StageScale:
-        return replace(found, total=Scale(self._output_scale(found.total.bound), found.total.bound))
+    def _as_output(self, stage: Stage, scale: scaling.StageScale) -> scaling.StageScale:
+        return replace(scale, total=Scale(self._output_scale(scale.total.bound), scale.total.bound))
 
 
 Place = tuple[int, int, int]
 """A cell's branch, its stage and its index there."""
 _Outcome = tuple[Word, IntegerSignal, Reals]
-"""A cell's word, its signal, and its share of the stage's error."""
+"""A cell's word, its signal, and its part of the stage's error."""
 
 
 class _Planner:
@@ -110,15 +110,15 @@ class _Planner:
         interface, unit = self._interface, self._scales.total.full_scale * 2.0**-31
         words: list[list[list[Word]]] = []
         inputs: list[list[IntegerSignal]] = []
-        error = _SUM_UNITS * unit * LASTING * bool(interface.terms)
+        error = (_SUM_UNITS * unit if interface.terms else 0.0) * LASTING
         for number, branch in enumerate(self._branches):
             signal = self._entering(branch)
             words.append([])
             inputs.append([])
             for index in range(len(branch.stages)):
                 inputs[-1].append(signal)
-                found, signal = self._stage(number, index, signal)
-                words[-1].append(found)
+                stage_words, signal = self._stage(number, index, signal)
+                words[-1].append(stage_words)
             gain = branch.term.gain_range if branch.term and branch.tunable else 1.0
             error = error + signal.error * (1.0 if branch.gain_comes_first else gain)
             error = error + unit * LASTING * branch.tunable
@@ -148,16 +148,16 @@ class _Planner:
             key = (place, self.choices.get(place), feed.unit, feed.error.tobytes())
             if key not in self._known:
                 self._known[key] = self._cell(place, cell, feed, unit)
-            word, signal, share = self._known[key]
+            word, signal, part = self._known[key]
             words.append(word)
-            error = error + share
+            error = error + part
         return words, IntegerSignal(scales.total, 32, error)
 
     def _cell(self, place: Place, cell: Cell, feed: IntegerSignal, unit: float) -> _Outcome:
-        found = self._scales.stages[place[0]][place[1]].cells[place[2]]
-        self.options[place] = options = words_for(cell, found, feed)
+        cell_scale = self._scales.stages[place[0]][place[1]].cells[place[2]]
+        self.options[place] = options = words_for(cell, cell_scale, feed)
         word = options[min(self.choices.get(place, len(options)), len(options) - 1)]
         signal = IntegerSignal(word.scale, 32, cell_error(cell, word, feed))
         velocity = replace(signal, scale=Scale(word.scale.full_scale, word.gap))
-        share = signal.weighted(cell.weight, unit) + velocity.weighted(cell.velocity_weight, unit)
-        return word, signal, share
+        part = signal.weighted(cell.weight, unit) + velocity.weighted(cell.velocity_weight, unit)
+        return word, signal, part

@@ -73,12 +73,12 @@ def longest_carry(rate: float) -> int:
     return min(max(-math.frexp(rate)[1] - 1, 0), _LONGEST_CARRY)
 
 
-def words_for(cell: Cell, found: scaling.CellScale, feed: IntegerSignal) -> list[Word]:
+def words_for(cell: Cell, cell_scale: scaling.CellScale, feed: IntegerSignal) -> list[Word]:
     """From the cheapest to the finest."""
-    bound, finest = found.signal.bound, found.signal.full_scale * 2.0**-31
+    bound, finest = cell_scale.signal.bound, cell_scale.signal.full_scale * 2.0**-31
     gap = bound if cell.kind == "high-pass" else bound + feed.bound
     if cell.order == 2:
-        gap = found.signal.full_scale  # the state's increment comes from the velocity instead
+        gap = cell_scale.signal.full_scale  # the state's increment comes from the velocity instead
     if cell.kind == "integrator":
         bits = round(math.log2(finest / feed.unit))
         coarser = {bits, max(0, -(-bits // BYTE) * BYTE)}

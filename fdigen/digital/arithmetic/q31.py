@@ -47,13 +47,17 @@ class Q31Arithmetic(Arithmetic):
         self.offset = Scale(self.total.full_scale, self._scaling.offset_bound)
 
     def storage(self, branch: int, stage: int) -> Storage:
-        def allot(found: scaling.CellScale) -> Register:
+        def allot(cell_scale: scaling.CellScale) -> Register:
             state = self.states.element("x", e.INT64, "the states")
-            return (_Narrow if found.narrow else _Wide)(state, found.signal, found.shift)
+            return (_Narrow if cell_scale.narrow else _Wide)(
+                state, cell_scale.signal, cell_scale.shift
+            )
 
         scales = self._scaling.stages[branch][stage]
         pairs = zip(self.branches[branch].stages[stage].cells, scales.cells, strict=True)
-        registers = [tuple(allot(found) for _ in range(cell.order)) for cell, found in pairs]
+        registers = [
+            tuple(allot(cell_scale) for _ in range(cell.order)) for cell, cell_scale in pairs
+        ]
         return Storage(registers, scales.total)
 
     def widened(self, sample: e.Expression, full_scale: float) -> Signal:
@@ -116,7 +120,7 @@ _ZERO = e.Constant(0, e.INT64)
 
 
 def _times(factor: float, value: e.Expression) -> e.Expression:
-    """`factor` is between shares of full scale. The result has 64 bits, and `value` 32 or 64."""
+    """`factor` is between fractions of full scale. The result has 64 bits, and `value` 32 or 64."""
     mantissa, shift = _mantissa(factor)
     missing = 64 - value.type.bits
     if abs(mantissa) == 2**30:
@@ -139,7 +143,7 @@ def _upper_half(value: e.Expression) -> e.Expression:
 
 
 def clamped(value: e.Expression, scale: Scale) -> e.Expression:
-    share = min(scale.bound / scale.full_scale, 1)
+    fraction = min(scale.bound / scale.full_scale, 1)
     # Cutting the bound to 40 bits keeps the last digits of a design out of the generated text.
-    most = int(share * 2**40) << 23 >> (64 - value.type.bits)
-    return e.Clamp(value, e.Constant(most, value.type)) if share < 1 else value
+    most = int(fraction * 2**40) << 23 >> (64 - value.type.bits)
+    return e.Clamp(value, e.Constant(most, value.type)) if fraction < 1 else value

@@ -127,10 +127,10 @@ class Scaler:
         unit = self.interface.output_range
         return unit * power_of_two_above(max(_MARGIN * bound / unit + 1, 1))
 
-    def _as_output(self, stage: Stage, found: StageScale) -> StageScale:
+    def _as_output(self, stage: Stage, stage_scale: StageScale) -> StageScale:
         """The last stage: its sum is scaled like the output, and it is narrow where it can be."""
-        unit, cells = self.interface.output_range, list(found.cells)
-        needed = found.total.bound
+        unit, cells = self.interface.output_range, list(stage_scale.cells)
+        needed = stage_scale.total.bound
         for chain in stage.chains():
             pairs = [(stage.cells[index], cells[index]) for index in chain]
             units = sum(abs(c.weight) for c, _ in pairs) * pairs[-1][1].signal.full_scale
@@ -146,8 +146,8 @@ class Scaler:
                 needed = max(needed, *(2 * abs(c.weight) * f.signal.full_scale for c, f in pairs))
                 cells[chain.start : chain.stop] = [replace(f, narrow=True) for _, f in pairs]
         if self._output_scale(needed) > _NARROW_SUM_UNITS * unit:
-            cells, needed = list(found.cells), found.total.bound
-        return StageScale(tuple(cells), Scale(self._output_scale(needed), found.total.bound))
+            cells, needed = list(stage_scale.cells), stage_scale.total.bound
+        return StageScale(tuple(cells), Scale(self._output_scale(needed), stage_scale.total.bound))
 
 
 def _lag(cell: Cell, source: Scale, preset: float) -> CellScale:

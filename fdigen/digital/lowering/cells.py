@@ -12,7 +12,7 @@ from fdigen.digital.lowering.multirate import SlowStates
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.digital.structure.cells import Branch, Cell, Stage
-from fdigen.digital.structure.tracking import correction_shares
+from fdigen.digital.structure.tracking import correction_weights
 
 
 @dataclass
@@ -24,15 +24,15 @@ class LoweredBranch:
     """What its first stage takes."""
     output: Signal
     drive: Weighted
-    """A signal that feeds its memory, with the sign by which that moves the output in the end."""
+    """A signal that feeds its integral action, with the sign of the output's move in the end."""
     uncorrected: Signal | None = None
     """With tracking, that signal before its correction."""
     held: list[s.Statement] = field(default_factory=list)
-    """The updates of its memory, left for anti-windup to place."""
+    """The updates of its integral action, left for anti-windup to place."""
 
 
 class CellWriter:
-    """Adds branches to the step. Under anti-windup, it keeps back the updates of their memory."""
+    """Adds branches to the step. Under anti-windup, it keeps back the integral action's updates."""
 
     def __init__(self, draft: ProgramDraft) -> None:
         self._draft = draft
@@ -77,34 +77,36 @@ class CellWriter:
         if any(not registers or registers[0].holds_gap for registers in storage.registers):
             opening += self._change(lowered, stage, change.name)
         draft.step.append(s.Block(_stage_caption(lowered.branch, place), tuple(opening)))
-        signal, tracked = source, self._memory_input(lowered, place, f"tracked{suffix}")
+        signal, tracked = source, self._integral_input(lowered, place, f"tracked{suffix}")
 
         if slow:
-            self._slow(lowered, slow, tracked if stage.cells[0].memory else source, total.local)
+            self._slow(
+                lowered, slow, tracked if stage.cells[0].is_integral else source, total.local
+            )
         cells = stage.cells[slow.states if slow else 0 :]
         for cell, registers in zip(cells, storage.registers, strict=True):
-            feed = signal if cell.chained else tracked if cell.memory else source
+            feed = signal if cell.chained else tracked if cell.is_integral else source
             if registers:
                 self._preset_cell(lowered, stage, cell, registers[0])
                 reads, terms, updates = self._cell(cell, registers, feed, change)
             else:
                 reads, terms, updates = [], [(cell.weight, source.like(change))], []
             signal, adding = terms[0][1], s.increase(total.local, self._sum(storage.total, *terms))
-            if cell.memory and draft.interface.held_poles:
+            if cell.is_integral and draft.interface.held_poles:
                 lowered.held.append(s.Block("", tuple(updates), cell))
                 updates = []
             reads += [*updates, adding] if storage.updates_first else [adding, *updates]
             draft.step.append(s.Block(_caption(cell, draft.interface.dt), tuple(reads), cell))
         lowered.output = direct.like(total.local)
 
-    def _memory_input(self, lowered: LoweredBranch, place: int, name: str) -> Signal:
+    def _integral_input(self, lowered: LoweredBranch, place: int, name: str) -> Signal:
         draft, branch, source = self._draft, lowered.branch, lowered.output
-        share = correction_shares(branch)[place] if draft.interface.tracking_time else 0.0
-        if not share:
+        correction = correction_weights(branch)[place] if draft.interface.tracking_time else 0.0
+        if not correction:
             return source
         if lowered.uncorrected:
             first = lowered.uncorrected, lowered.drive[1]
-            return tracking.passed_on(draft, source, share, first, name)
+            return tracking.passed_on(draft, source, correction, first, name)
         lowered.uncorrected, lowered.drive = source, tracking.corrected(draft, branch, source, name)
         return lowered.drive[1]
 
@@ -112,8 +114,8 @@ class CellWriter:
         """Under anti-windup, their frame stands still with them."""
         draft, cells = self._draft, lowered.branch.stages[part.stage].cells[: part.states]
         states = SlowStates(draft, part, cells)
-        reads, updates = [s.increase(total, states.share())], states.updates(feed)
-        if cells[0].memory and draft.interface.held_poles:
+        reads, updates = [s.increase(total, states.contribution())], states.updates(feed)
+        if cells[0].is_integral and draft.interface.held_poles:
             lowered.held.append(s.Block("", tuple(updates), cells[0]))
             updates = []
         draft.step.append(s.Block(states.caption, (*reads, *updates)))
@@ -190,11 +192,11 @@ def _stage_caption(branch: Branch, place: int) -> str:
     if branch.term and not branch.model.order:
         return "Proportional term"
     title = f"{branch.term.text}: direct term" if branch.term else "Direct term"
-    return title + f" of stage {place + 1}" * (len(branch.stages) > 1)
+    return f"{title} of stage {place + 1}" if len(branch.stages) > 1 else title
 
 
 def _caption(cell: Cell, dt: float) -> str:
-    chained = ", fed by the one above" * cell.chained
+    chained = ", fed by the one above" if cell.chained else ""
     if cell.kind == "integrator":
         return "Integrator" + chained
     if cell.is_difference:

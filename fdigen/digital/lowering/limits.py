@@ -81,18 +81,18 @@ def _limit_rate(draft: ProgramDraft, total: Signal, largest_step: float, saturat
 
 
 def _largest_step(draft: ProgramDraft, size: float) -> Signal:
-    """In every fixed-point format it is a 32-bit share of the output's whole span."""
+    """In every fixed-point format it is a 32-bit fraction of the output's whole span."""
     if not draft.interface.format.fixed:
         return Signal(draft.sample_constant(size, 1.0, "OUTPUT_STEP"))
     span = 2 * draft.interface.output_range
-    share = min(round(size / span * 2**31), e.INT32.ends[1])
-    return Signal(e.Constant(share, e.INT32, "OUTPUT_STEP"), Scale(span))
+    sample = min(round(size / span * 2**31), e.INT32.ends[1])
+    return Signal(e.Constant(sample, e.INT32, "OUTPUT_STEP"), Scale(span))
 
 
 def _anti_windup(
     draft: ProgramDraft, lowered: LoweredBranch, level: Scale, saturates: bool
 ) -> s.Block:
-    """Conditional integration, applied to every state of the memory."""
+    """Conditional integration, applied to every state of the integral action."""
     stuck_up: e.Expression = _ABOVE
     stuck_down: e.Expression = _BELOW
     gain, drive = lowered.drive

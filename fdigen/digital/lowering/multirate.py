@@ -55,7 +55,7 @@ class SlowStates:
             f"in frames of {self._frame.period} samples"
         )
 
-    def share(self) -> e.Expression:
+    def contribution(self) -> e.Expression:
         """What they add to the output."""
         return self._sum((1, self._kept["base"]), (self._frame.slope, self._kept["sum"]))
 
@@ -101,8 +101,9 @@ class SlowStates:
         """Each state under a steady input of 1; an integrator has none, and gets 0."""
         rest, signal = [], 1.0
         for cell in self._cells:
-            rest.append((signal if cell.chained else 1.0) * (cell.kind != "integrator"))
-            signal = rest[-1] * (cell.kind != "high-pass")
+            source = signal if cell.chained else 1.0
+            rest.append(0.0 if cell.kind == "integrator" else source)
+            signal = 0.0 if cell.kind == "high-pass" else rest[-1]
         return np.array(rest)
 
     def _turn(self, index: int) -> list[s.Statement]:

@@ -16,7 +16,7 @@ from fdigen.digital.program import statements as s
 
 
 def fade_rate(interface: Interface) -> float:
-    """With no integrator to take it over, the offset loses this share of itself each sample.
+    """With no integrator to take it over, the offset loses this fraction of itself each sample.
 
     That is the speed of the middle of the band, but a time constant of 10 to 10,000 samples: slow
     enough to be no bump, and fast enough for float to resolve.
@@ -48,12 +48,14 @@ class SumOfTerms:
         draft.step.append(s.Block(comment, tuple(self._body)))
 
     def _add(self, lowered: LoweredBranch, total: e.Local) -> None:
-        branch, share, at_rest = lowered.branch, lowered.output, lowered.entering
+        branch, contribution, at_rest = lowered.branch, lowered.output, lowered.entering
         if branch.tunable:
             gain = self._tunable(lowered)
             if not branch.gain_comes_first:
-                share, at_rest = (self._times(lowered, x, gain) for x in (share, at_rest))
-        self._body.append(s.increase(total, self._in_sum((1, share))))
+                contribution, at_rest = (
+                    self._times(lowered, x, gain) for x in (contribution, at_rest)
+                )
+        self._body.append(s.increase(total, self._in_sum((1, contribution))))
         if branch.preset_gain:
             rest = e.Subtract(self._offset, self._in_sum((branch.preset_gain, at_rest)))
             self._draft.preset.append(s.Assign(self._offset, rest))

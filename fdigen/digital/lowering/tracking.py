@@ -1,6 +1,6 @@
 """Tracking of the drive that was really applied, by back-calculation.
 
-The shortfall of the drive is added to the input of the whole memory, not of the integrator alone.
+The shortfall of the drive goes into the whole integral action, not into the integrator alone.
 So the slow states of a fractional integrator follow the applied drive too, and none winds up.
 """
 
@@ -13,7 +13,7 @@ from fdigen.digital.structure.tracking import tracking_gain
 
 
 def corrected(draft: ProgramDraft, branch: Branch, source: Signal, name: str) -> Weighted:
-    """Declares the input of a branch's first memory. Returns it with the gain of the memory."""
+    """Declares the input of a branch's first integral cells, and returns it with their gain."""
     arithmetic, interface = draft.arithmetic, draft.interface
     assert interface.tracking_time
     sharing = sum(other.integrates for other in arithmetic.branches)
@@ -26,12 +26,12 @@ def corrected(draft: ProgramDraft, branch: Branch, source: Signal, name: str) ->
 
 
 def passed_on(
-    draft: ProgramDraft, source: Signal, share: float, first: tuple[Signal, Signal], name: str
+    draft: ProgramDraft, source: Signal, weight: float, first: tuple[Signal, Signal], name: str
 ) -> Signal:
-    """Declares the input of a later memory. `first` is the first one's, plain and corrected."""
+    """Declares the input of later ones. `first` is that of the first, plain and corrected."""
     plain, tracked = first
     comment = "Tracking: this stage's share of the correction"
-    return _declared(draft, name, comment, source, (share, tracked), (-share, plain))
+    return _declared(draft, name, comment, source, (weight, tracked), (-weight, plain))
 
 
 def _declared(

@@ -84,7 +84,7 @@ class FrameMatrices:
         return np.asarray(np.abs(errors).max(axis=1) * np.abs(gain))
 
     def step_error(self, branch: DiscreteModel) -> float:
-        """The largest as a share of the branch's output so far. That is in the first frame."""
+        """The largest as a fraction of the branch's output so far. That is in the first frame."""
         error = self._forced_error.sum(axis=0)
         error = _filtered(self._part.before * self._part.after, error)
         peaks = np.maximum.accumulate(np.abs(_filtered(branch, np.ones(self.period))))

@@ -19,12 +19,12 @@ from fdigen.digital.structure.factoring import watched_angles
 from fdigen.rational.discrete import DiscreteModel
 
 MULTIRATE_LIMIT = 1e-3
-"""The largest error on any sine, aliases included, as a share of `gain_at`: a tenth of 0.1 dB.
+"""The largest error on any sine, aliases included, as a fraction of `gain_at`: a tenth of 0.1 dB.
 
-After a step it is a share of the largest output so far.
+After a step it is a fraction of the largest output so far.
 """
 
-_PLANNED_SHARE = 0.8  # of the room, since a sine that starts from rest adds a transient
+_PLANNED_FRACTION = 0.8  # of the room, since a sine that starts from rest adds a transient
 _PERIODS = (8, 16, 32, LONGEST_FRAME)
 # In arithmetic operations: a slow state at the full rate; the frame's sums and its counter at
 # every sample; and once a frame, each state's turn and the frame's end.
@@ -40,15 +40,15 @@ def slow_parts(
 ) -> tuple[SlowPart, ...]:
     """At most one for each branch; none where no states are slow enough to save anything."""
     angles = _angles(interface, design, LONGEST_FRAME)
-    room = _PLANNED_SHARE * _room(interface, design, angles)
+    room = _PLANNED_FRACTION * _room(interface, design, angles)
     parts = []
     for number, branch in enumerate(branches):
         # Gains can be tuned, so each term must be as exact by itself as the whole is.
         model = branch.model * _tuned_gain(branch)
-        own = _PLANNED_SHARE * MULTIRATE_LIMIT * gain_at(model, interface, angles)
+        own = _PLANNED_FRACTION * MULTIRATE_LIMIT * gain_at(model, interface, angles)
         for part in _cheapest_first(interface, branch, number):
             frame = FrameMatrices(part)
-            if not _is_sound(frame, model):
+            if not _is_accurate(frame, model):
                 continue
             if ((error := frame.sine_error(angles)) <= room.clip(0, own)).all():
                 parts.append(part)
@@ -58,27 +58,29 @@ def slow_parts(
 
 
 def gain_at(model: DiscreteModel, interface: Interface, angles: Reals) -> Reals:
-    """What an error is a share of: the gain, but no less than the least in the band."""
+    """What an error is a fraction of: the gain, but no less than the least in the band."""
     band = np.geomspace(*interface.band, 400) * interface.dt
     return np.maximum(np.abs(model.at_angles(angles)), np.abs(model.at_angles(band)).min())
 
 
 def multirate_error(interface: Interface, design: Design) -> tuple[Reals, Reals]:
-    """Frequencies over the band in rad/s, and at each the largest error as a share of the gain."""
+    """Frequencies over the band in rad/s, and at each the largest error relative to the gain."""
     angles = _angles(interface, design, max(part.period for part in interface.multirate))
     angles = angles[_in_band(interface, angles)]
     error = np.sum([FrameMatrices(part).sine_error(angles) for part in interface.multirate], axis=0)
     return angles / interface.dt, error / np.abs(interface.model.at_angles(angles))
 
 
-def deviation_with(interface: Interface, design: Design, omega: Reals, shares: Reals) -> Deviation:
+def deviation_with(
+    interface: Interface, design: Design, omega: Reals, relative: Reals
+) -> Deviation:
     """Against the exact system, if errors of these sizes point in the worst direction."""
     error = log_error(
         interface.model.at_angles(omega * interface.dt), design.system.response(omega)
     )
     return Deviation(
-        float((np.abs(error.real) + shares).max(initial=0)) * DB_PER_NEPER,
-        math.degrees((np.abs(error.imag) + shares).max(initial=0)),
+        float((np.abs(error.real) + relative).max(initial=0)) * DB_PER_NEPER,
+        math.degrees((np.abs(error.imag) + relative).max(initial=0)),
     )
 
 
@@ -97,22 +99,22 @@ def _in_band(interface: Interface, angles: Reals) -> np.ndarray:
 
 def _room(interface: Interface, design: Design, angles: Reals) -> Reals:
     """The error that a sine of size 1 may have. A tolerance that is missed anyway sets no bound."""
-    shares, inside = np.full(len(angles), MULTIRATE_LIMIT), _in_band(interface, angles)
+    relative, inside = np.full(len(angles), MULTIRATE_LIMIT), _in_band(interface, angles)
     if (tolerance := design.spec.tolerance) and design.error.fraction_of(tolerance) <= 1:
         exact = design.system.response(angles[inside] / interface.dt)
         error = log_error(interface.model.at_angles(angles[inside]), exact)
         left = tolerance.nepers_and_radians[:, None] - np.abs([error.real, error.imag])
-        shares[inside] = left.min(axis=0).clip(0, MULTIRATE_LIMIT)
-    return shares * gain_at(interface.model, interface, angles)
+        relative[inside] = left.min(axis=0).clip(0, MULTIRATE_LIMIT)
+    return relative * gain_at(interface.model, interface, angles)
 
 
-def _is_sound(frame: FrameMatrices, branch: DiscreteModel) -> bool:
+def _is_accurate(frame: FrameMatrices, branch: DiscreteModel) -> bool:
     """The level is a mean of the states by their slopes, so those must not cancel.
 
     A step may be a reversal, and then it is twice as large as the output so far shows.
     """
     slopes = np.abs(frame.output * frame.from_mean).sum() / frame.period
-    is_exact = 2 * frame.step_error(branch) <= _PLANNED_SHARE * MULTIRATE_LIMIT
+    is_exact = 2 * frame.step_error(branch) <= _PLANNED_FRACTION * MULTIRATE_LIMIT
     return is_exact and bool(slopes < _MOST_CANCELLATION * abs(frame.slope))
 
 
@@ -147,7 +149,7 @@ def _counts(interface: Interface, stage: Stage) -> Iterator[int]:
         passed = sum(abs(cell.weight) for cell in cells if cell.kind == "high-pass")
         if passed > _MOST_CANCELLATION * level:
             return
-        if cells[-1].order > 1 or cells[-1].memory != cells[0].memory:
+        if cells[-1].order > 1 or cells[-1].is_integral != cells[0].is_integral:
             return
         yield chain.stop
 

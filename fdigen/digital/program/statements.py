@@ -119,7 +119,7 @@ class Routine:
 
     @property
     def result(self) -> Type | None:
-        return next((found.value.type for found in find(Return, self.body)), None)
+        return next((each.value.type for each in find(Return, self.body)), None)
 
 
 @dataclass(frozen=True)

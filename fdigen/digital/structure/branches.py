@@ -1,4 +1,4 @@
-"""A model's branches: their stages, which states are memory, and each state after a preset."""
+"""A model's branches: their stages, their integral action, and each state after a preset."""
 
 import math
 from dataclasses import replace
@@ -47,10 +47,12 @@ def branch_of(
     integrates = math.isinf(steady)
     band_angles = np.geomspace(*interface.band, 400) * interface.dt
     if integrates or (steady and term is None):
-        stages = _marked(stages, _end_of_memory(model, steady, band_angles))
+        stages = _marked(stages, _highest_integral_frequency(model, steady, band_angles))
     elif steady and _is_leaky_sum(interface):
         whole = interface.model
-        stages = _marked(stages, _end_of_memory(whole, _steady_gain(whole), band_angles))
+        stages = _marked(
+            stages, _highest_integral_frequency(whole, _steady_gain(whole), band_angles)
+        )
 
     absorber, reach = _absorber(stages, integrates)
     if term is not None:
@@ -83,8 +85,8 @@ def _is_leaky_sum(interface: Interface) -> bool:
     return min(gains) >= 0 or max(gains) <= 0
 
 
-def _end_of_memory(model: DiscreteModel, steady: float, angles: Reals) -> float:
-    """Where the phase lag ends or, after an integrator, is least within the band.
+def _highest_integral_frequency(model: DiscreteModel, steady: float, angles: Reals) -> float:
+    """In radians a sample: where the phase lag ends or, after an integrator, is least in the band.
 
     Faster cells belong to derivative action or to a filter, and must keep running.
     """
@@ -103,8 +105,10 @@ def _marked(stages: tuple[Stage, ...], fastest: float) -> tuple[Stage, ...]:
         cells: list[Cell] = []
         for chain in stage.chains():
             head = stage.cells[chain[0]]
-            memory = head.kind == "integrator" or (head.kind == "low-pass" and head.rate < fastest)
-            cells += [replace(stage.cells[index], memory=memory) for index in chain]
+            is_integral = head.kind == "integrator" or (
+                head.kind == "low-pass" and head.rate < fastest
+            )
+            cells += [replace(stage.cells[index], is_integral=is_integral) for index in chain]
         return replace(stage, cells=tuple(cells))
 
     return tuple(map(marked, stages))
@@ -134,9 +138,9 @@ def _settled(
 ) -> tuple[tuple[Stage, ...], tuple[float, float]]:
     """Every state and the output, as multiples of the input and of an extra unit in `absorber`.
 
-    States are at rest with the input. With `forget`, the memory is empty instead: filled, it
-    would stand for an error that had lasted for ever, and would take as long to fade. It is still
-    at rest with the extra, which does last.
+    States are at rest with the input. With `forget`, those of the integral action are empty
+    instead: filled, they would stand for an error that had lasted for ever, and would take as long
+    to fade. They are still at rest with the extra, which does last.
     """
     result = []
     entering = signal = np.array([1.0, 0.0])
@@ -144,7 +148,7 @@ def _settled(
         cells, total = [], stage.direct * entering
         for index, cell in enumerate(stage.cells):
             source = signal if cell.chained else entering
-            follows = [not (forget and cell.memory), cell.kind != "integrator"]
+            follows = [not (forget and cell.is_integral), cell.kind != "integrator"]
             state = source * follows + [0, (number, index) == absorber]
             signal = source - state if cell.kind == "high-pass" else state
             total = total + cell.weight * signal

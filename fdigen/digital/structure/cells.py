@@ -31,8 +31,8 @@ class Cell:
     velocity_weight: float = 0.0
     chained: bool = False
     """Its input is the signal of the cell before it, which is how a pole repeats."""
-    memory: bool = False
-    """Anti-windup stops it."""
+    is_integral: bool = False
+    """Part of the integral action, which anti-windup stops. The generated C calls that "memory"."""
     start: tuple[float, float] = (0.0, 0.0)
     """`NAME_preset` sets x to start[0] * input + start[1] * output."""
 
@@ -139,15 +139,17 @@ class Branch:
 
     @property
     def feedthrough(self) -> float:
-        """The share of an input that reaches the output in the same sample."""
+        """The fraction of an input that reaches the output in the same sample."""
         return self.model.gain
 
     @property
-    def first_memory_stage(self) -> int | None:
-        found = (i for i, stage in enumerate(self.stages) if any(c.memory for c in stage.cells))
-        return next(found, None)
+    def first_integral_stage(self) -> int | None:
+        places = (
+            i for i, stage in enumerate(self.stages) if any(c.is_integral for c in stage.cells)
+        )
+        return next(places, None)
 
     @property
     def gain_comes_first(self) -> bool:
         """An integrator's gain acts on its input, so that a new one leaves the past as it was."""
-        return self.tunable and self.first_memory_stage is not None
+        return self.tunable and self.first_integral_stage is not None

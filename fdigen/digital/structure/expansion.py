@@ -56,8 +56,12 @@ def expand(model: DiscreteModel, angles: Reals) -> Expansion:
     border = np.flatnonzero(worst <= tolerated)[-1]
 
     cells = tuple(cell for chain in (*low[:border], *high[border:]) for cell in chain)
-    shares = np.vstack([low_sizes[:border], high_sizes[border:]])[:, cancellation[border].argmax()]
-    largest_first = [complex(groups[index][0]) for index in np.argsort(-shares, kind="stable")]
+    contributions = np.vstack([low_sizes[:border], high_sizes[border:]])[
+        :, cancellation[border].argmax()
+    ]
+    largest_first = [
+        complex(groups[index][0]) for index in np.argsort(-contributions, kind="stable")
+    ]
     return Expansion(Stage(float(directs[border]), cells), cancellation[border], largest_first)
 
 
@@ -75,15 +79,22 @@ def _groups(poles: Complexes) -> list[Complexes]:
 
 def _chain(model: DiscreteModel, group: Complexes, high_pass: bool) -> list[Cell]:
     """High-pass terms are z - 1 times the terms of model / (z - 1)."""
-    others = np.append(model.poles[~np.isin(model.poles, group)], [0j] * high_pass)
+    others = model.poles[~np.isin(model.poles, group)]
+    if high_pass:
+        others = np.append(others, 0j)
     unit = abs(group[0]) or 1.0  # keeps the powers of a slow pole in range
-    found = chain_coefficients(model.zeros / unit + 0j, others / unit, model.gain, group / unit)
+    coefficients = chain_coefficients(
+        model.zeros / unit + 0j, others / unit, model.gain, group / unit
+    )
     if group[0].imag:
-        return [_second_order(complex(group[0]), complex(found[0]), high_pass)]
+        return [_second_order(complex(group[0]), complex(coefficients[0]), high_pass)]
     if not group[0]:
-        return [Cell("integrator", 1.0, float(a.real), chained=j > 0) for j, a in enumerate(found)]
+        return [
+            Cell("integrator", 1.0, float(a.real), chained=j > 0)
+            for j, a in enumerate(coefficients)
+        ]
     rates = -group.real
-    weights = found.real / np.cumprod(rates / unit)
+    weights = coefficients.real / np.cumprod(rates / unit)
     return [
         Cell("high-pass" if high_pass and not j else "low-pass", rate, weight, chained=j > 0)
         for j, (rate, weight) in enumerate(zip(rates.tolist(), weights.tolist(), strict=True))

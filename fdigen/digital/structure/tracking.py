@@ -1,4 +1,4 @@
-"""The loop by which a controller's memory follows the drive that was applied."""
+"""The loop by which a controller's integral action follows the drive that was applied."""
 
 import math
 
@@ -21,50 +21,50 @@ def integral_time(model: DiscreteModel, band: tuple[float, float], dt: float) ->
 
 
 def tracking_gain(branch: Branch, crossover: float) -> float:
-    """The memory's gain at `crossover` in radians a sample, with the sign of its slow response.
+    """The integral action's gain at `crossover` radians a sample, signed as its slow response.
 
     A shortfall divided by it closes a loop of that bandwidth. Raises InputError if it would ring.
     """
     slowest = 1e-3 * np.abs(branch.model.poles[branch.model.poles != 0]).min(initial=crossover)
-    at_crossover, slow = _memory(branch, np.array([np.expm1(1j * crossover), slowest]))
+    at_crossover, slow = _integral_response(branch, np.array([np.expm1(1j * crossover), slowest]))
     gain = math.copysign(abs(at_crossover), slow.real)
     angles = np.geomspace(slowest, math.pi, 1000)
-    loop = _memory(branch, np.expm1(1j * angles)) * np.exp(-1j * angles) / gain
+    loop = _integral_response(branch, np.expm1(1j * angles)) * np.exp(-1j * angles) / gain
     phase = np.unwrap(np.angle(loop))
     phase -= math.tau * round(phase[np.abs(angles - crossover).argmin()] / math.tau)
     # Two integrators lag by half a turn at the lowest frequencies, and the margin allows for that.
     encircles = np.any(np.abs(phase[np.abs(loop) > 1]) > 1.01 * math.pi)
     if crossover > 1 or encircles or np.abs(1 + loop).min() < 1 / _LARGEST_SENSITIVITY:
         raise InputError(
-            "tracking would make this controller's memory ring: it needs integral action of an "
+            "tracking would make this controller ring: it needs integral action of an "
             "order up to about 1.7, and a `tracking_time` of several samples. Lengthen that, or "
             "leave out `tracking` and call the preset while the drive is overridden"
         )
     return gain
 
 
-def correction_shares(branch: Branch) -> list[float]:
-    """For each stage, the share of the correction that is added to the input of its memory.
+def correction_weights(branch: Branch) -> list[float]:
+    """For each stage, the weight of the correction in the input of its integral action.
 
     The correction must not reach the output at once, so it skips the direct terms and the fast
-    cells. What they would have passed on to a later stage's memory is given to it directly.
+    cells. What they would have passed on to a later stage is given to it directly.
     """
-    shares, passed = [], 1.0
+    weights, passed = [], 1.0
     for stage in branch.stages:
-        shares.append(passed if _part(stage, memory=True).cells else 0.0)
-        if any(shares):
-            passed *= float(_part(stage, memory=False).at(np.zeros(1, complex))[0].real)
-    return shares
+        weights.append(passed if _part(stage, is_integral=True).cells else 0.0)
+        if any(weights):
+            passed *= float(_part(stage, is_integral=False).at(np.zeros(1, complex))[0].real)
+    return weights
 
 
-def _memory(branch: Branch, q: Complexes) -> Complexes:
+def _integral_response(branch: Branch, q: Complexes) -> Complexes:
     """From the correction to the branch's output."""
     response = 0 * q
-    for stage, share in zip(branch.stages, correction_shares(branch), strict=True):
-        response = response * stage.at(q) + share * _part(stage, memory=True).at(q)
+    for stage, weight in zip(branch.stages, correction_weights(branch), strict=True):
+        response = response * stage.at(q) + weight * _part(stage, is_integral=True).at(q)
     return response
 
 
-def _part(stage: Stage, memory: bool) -> Stage:
-    cells = tuple(cell for cell in stage.cells if cell.memory == memory)
-    return Stage(0.0 if memory else stage.direct, cells)
+def _part(stage: Stage, is_integral: bool) -> Stage:
+    cells = tuple(cell for cell in stage.cells if cell.is_integral == is_integral)
+    return Stage(0.0 if is_integral else stage.direct, cells)

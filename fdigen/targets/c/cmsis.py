@@ -135,10 +135,10 @@ def trial_signals(interface: Interface) -> dict[str, np.ndarray]:
 def frequency_error(interface: Interface, arrays: Arrays) -> float:
     """The largest relative error that rounding the coefficients makes in the band."""
     angles = np.geomspace(*interface.band, 500) * interface.dt
-    found = biquad_responses(arrays.sections(), angles).prod(axis=0) / range_ratio(interface)
+    response = biquad_responses(arrays.sections(), angles).prod(axis=0) / range_ratio(interface)
     exact, *beside = (interface.model.at_angles(angles * k) for k in (1, 0.9, 1.1))
     # At the bottom of a notch a relative error means nothing, so the neighbours count too.
-    return float((np.abs(found - exact) / np.abs([exact, *beside]).max(axis=0)).max())
+    return float((np.abs(response - exact) / np.abs([exact, *beside]).max(axis=0)).max())
 
 
 def _inaccuracy(interface: Interface, arrays: Arrays) -> str:

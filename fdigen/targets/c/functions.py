@@ -65,7 +65,9 @@ class FunctionPrinter:
                 return [f"{text(target)} = {text(value)};"]
             case s.Block(comment, body, cell):
                 # An update that anti-windup has moved needs no paragraph of its own.
-                heading = ["", f"/* {comment} */"] if comment else [""] * bool(body and not cell)
+                heading = [""] if comment or (body and not cell) else []
+                if comment:
+                    heading.append(f"/* {comment} */")
                 return [*heading, *self.lines(body)]
             case s.If(condition, body):
                 return _braced(f"if ({text(condition)})", list(self.lines(body)))

@@ -66,7 +66,7 @@ def guard_bytes(state: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Build:
+class HostBuild:
     """What the checks and the closed loop run."""
 
     as_written: Library
@@ -78,7 +78,7 @@ class Build:
 
 def compile_build(
     folder: Path, interface: Interface, flags: Sequence[str] = (), kernels: Sequence[int] = ()
-) -> Build:
+) -> HostBuild:
     """`kernels` are values of `NAME_BLOCK_KERNEL`. Raises MissingToolError without a compiler."""
     opened = interface.open_limit_flags
     variants = [flags, [*flags, *opened]] if opened else [flags]
@@ -86,7 +86,7 @@ def compile_build(
     jobs = (partial(compile_library, folder, interface, each) for each in (*variants, *chosen))
     with progress.task("compiling the C"):
         libraries = in_parallel(jobs)
-    return Build(libraries[0], libraries[len(variants) - 1], libraries[len(variants) :])
+    return HostBuild(libraries[0], libraries[len(variants) - 1], libraries[len(variants) :])
 
 
 def compile_library(folder: Path, interface: Interface, flags: Sequence[str] = ()) -> Library:

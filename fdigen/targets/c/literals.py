@@ -22,7 +22,7 @@ def literal(constant: Constant) -> str:
         return _single(value) if type == FLOAT32 else repr(float(value))
     # The most negative number is no literal in C: it is a minus sign before one too large.
     named = {0: "0", type.ends[0]: f"INT{type.bits}_MIN", type.ends[1]: f"INT{type.bits}_MAX"}
-    return named.get(int(value), f"{'-' * (value < 0)}INT{type.bits}_C({abs(value)})")
+    return named.get(int(value), f"{('-' if value < 0 else '')}INT{type.bits}_C({abs(value)})")
 
 
 def _single(value: float) -> str:

@@ -112,6 +112,9 @@ def _statements(transfers: list[Transfer], printer: ExpressionPrinter) -> list[s
 
 def _paragraphs(parts: Iterable[tuple[str, list[str]]], spaced: bool = False) -> Iterator[str]:
     for caption, group in itertools.groupby(parts, key=lambda part: part[0]):
-        yield from [""] * spaced + [f"// {caption}"] * bool(caption)
+        if spaced:
+            yield ""
+        if caption:
+            yield f"// {caption}"
         for _, lines in group:
             yield from lines

@@ -30,7 +30,7 @@ def literal(value: float, type: e.Type) -> str:
     # The most negative number has no positive twin of its width to negate.
     if value == type.ends[0]:
         return f"{type.bits}'sh{-int(value):x}"
-    return f"{'-' * (value < 0)}{type.bits}'sd{abs(int(value))}"
+    return f"{('-' if value < 0 else '')}{type.bits}'sd{abs(int(value))}"
 
 
 def folded(statement: str) -> list[str]:

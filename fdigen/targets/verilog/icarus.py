@@ -10,7 +10,7 @@ from pathlib import Path
 from fdigen.base import tools
 from fdigen.base.resources import render
 from fdigen.base.results import Files
-from fdigen.digital.routines import Role
+from fdigen.digital.routines import RoutineRole
 from fdigen.targets.script import Script
 from fdigen.targets.verilog.module import Module
 
@@ -95,7 +95,7 @@ def _rows(module: Module, script: Script) -> Iterator[list[int]]:
     expected = iter(module.interface.encode_output(script.expected).tolist())
     commands = {command.routine.name: command for command in module.commands}
     for group in script.groups():
-        resets = any(call.routine.role is Role.RESET for call in group)
+        resets = any(call.routine.role is RoutineRole.RESET for call in group)
         idle = dict.fromkeys(_columns(module), 0) | {"gap": group[0].gap, "rst": int(resets)}
         calls = [(call, commands.get(call.routine.name)) for call in group]
         for arguments in zip(*(call.rows() for call in group), strict=True):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fdigen.digital.interface import Interface
-from fdigen.digital.routines import Role, Signature, routines_of
+from fdigen.digital.routines import RoutineRole, Signature, routines_of
 
 FIXED_PORTS = ("clk", "rst", "in_ready", "out_valid", "out_data")
 
@@ -14,7 +14,7 @@ class Command:
 
     @property
     def name(self) -> str:
-        return "sample" if self.routine.role is Role.SAMPLE else self.routine.command
+        return "sample" if self.routine.role is RoutineRole.SAMPLE else self.routine.command
 
     @property
     def valid(self) -> str:
@@ -34,7 +34,7 @@ def commands_of(interface: Interface, presets: bool) -> tuple[Command, ...]:
     """
     commands: dict[str, Command] = {}
     for routine in routines_of(interface).values():
-        if routine.command and (presets or routine.role is not Role.PRESET):
+        if routine.command and (presets or routine.role is not RoutineRole.PRESET):
             commands[routine.command] = Command(routine)
     return tuple(reversed(commands.values()))
 

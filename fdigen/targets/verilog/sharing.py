@@ -59,7 +59,8 @@ def sharing_gaps(body: list[Transfer], wires: Wires, names: Names) -> list[Trans
             gap = _gap(product)
             state = gap.right if gap else e.converted(product.left, selected.type)
             if state in states:
-                yield from [Transfer(selected, state, transfer.caption)] * (state != holds)
+                if state != holds:
+                    yield Transfer(selected, state, transfer.caption)
                 holds = state
                 left = e.Subtract(gap.left, selected) if gap else selected
                 transfer = with_replaced(transfer, {product: replace(product, left=left)})

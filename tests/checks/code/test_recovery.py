@@ -19,7 +19,9 @@ def recoveries(result):
 
 @pytest.mark.parametrize("options", [{"limits": (-3, 3)}, SMALL | {"type": "q15"}])
 def test_a_generator_that_holds_too_few_states_is_refused(tmp_path, monkeypatch, options):
-    monkeypatch.setattr("fdigen.digital.structure.branches._end_of_memory", lambda *_: 0)
+    monkeypatch.setattr(
+        "fdigen.digital.structure.branches._highest_integral_frequency", lambda *_: 0
+    )
     result = fdigen.c("1 + 2/s^0.5", tmp_path, **options)
     assert result.exit_status == 1
     failed = [check for section in result.sections for check in section.checks if check.failed]

@@ -16,7 +16,7 @@ from fdigen.targets.board.emulated.images import target_image
 from fdigen.targets.board.protocol.agent import Agent
 from fdigen.targets.board.protocol.links import process_link
 from fdigen.targets.c.library import compile_library
-from fdigen.targets.script import Call, Script
+from fdigen.targets.script import Script, ScriptedCall
 
 pytestmark = pytest.mark.slow
 
@@ -72,8 +72,10 @@ def test_they_do_on_an_emulated_fpu_that_fuses_operations(make_c, tmp_path, syst
     with process_link(emulator_command(target, image.path), target.core) as link:
         agent = Agent(link, interface, timeout=60)
         for in_block in (False, True):
-            steps = Call(routines["step"], inputs_for(interface)[:, None], in_block=in_block)
-            outputs.append(agent.run(Script([Call(routines["init"]), steps])))
+            steps = ScriptedCall(
+                routines["step"], inputs_for(interface)[:, None], in_block=in_block
+            )
+            outputs.append(agent.run(Script([ScriptedCall(routines["init"]), steps])))
     assert outputs[0].any() and outputs[0].tobytes() == outputs[1].tobytes()
 
 

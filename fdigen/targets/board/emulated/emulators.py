@@ -47,8 +47,8 @@ def tracing_command(target: Target, elf: Path) -> list[str | Path]:
 
 
 def traced_addresses(elf: Path) -> list[int]:
-    found = re.findall(rb"^Trace .*?\[\w+/(\w+)/", elf.with_suffix(".trace").read_bytes(), re.M)
-    return [int(address, 16) for address in found]
+    addresses = re.findall(rb"^Trace .*?\[\w+/(\w+)/", elf.with_suffix(".trace").read_bytes(), re.M)
+    return [int(address, 16) for address in addresses]
 
 
 def emulator_version(target: Target) -> str:

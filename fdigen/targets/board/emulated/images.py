@@ -11,7 +11,7 @@ from fdigen.base import tools
 from fdigen.base.errors import FdigenError, InputError
 from fdigen.base.resources import resource
 from fdigen.digital.interface import Interface
-from fdigen.digital.routines import Role, routines_of
+from fdigen.digital.routines import RoutineRole, routines_of
 from fdigen.targets.board.emulated.catalogue import Target
 from fdigen.targets.board.emulated.pipelines import Instruction
 from fdigen.targets.board.sources import port_files
@@ -90,7 +90,9 @@ def target_image(
     image = build("agent.elf", *defines, *_header_flags(cflags), *agent, *support, *linking)
     if not bare:
         _require_room(target, interface, *_sizes(target, image))
-    names = [name for name, each in routines_of(interface).items() if each.role is Role.SAMPLE]
+    names = [
+        name for name, each in routines_of(interface).items() if each.role is RoutineRole.SAMPLE
+    ]
     per_sample = _addresses(target, image, [f"{interface.name}_{name}" for name in names])
     roots = [f"-Wl,-e,{interface.name}_step"]
     roots += [f"-Wl,-u,{name}" for name in (f"{interface.name}_init", *per_sample)]
@@ -103,11 +105,11 @@ def disassembly(target: Target, image: Image) -> dict[int, Instruction]:
     """The image's instructions by their addresses."""
     listing = tools.run([target.binutil("objdump"), "-d", image.path], timeout=_COMPILE_SECONDS)
     lines = re.findall(r"^ *(\w+):\t([\da-f ]+)\t(\S+)\t?(.*)", listing.stdout, re.MULTILINE)
-    found = (
+    instructions = (
         Instruction(int(address, 16), len(code.replace(" ", "")) // 2, mnemonic, operands)
         for address, code, mnemonic, operands in lines
     )
-    return {instruction.address: instruction for instruction in found}
+    return {instruction.address: instruction for instruction in instructions}
 
 
 def _addresses(target: Target, elf: Path, functions: Sequence[str]) -> dict[str, int]:
@@ -153,10 +155,10 @@ def _build(command: Sequence[str | Path], interface: Interface, where: str) -> N
 def _sizes(target: Target, elf: Path) -> tuple[int, int]:
     """Bytes of flash and of RAM."""
     listing = tools.run([target.binutil("size"), "-B", elf], timeout=_COMPILE_SECONDS)
-    found = re.search(r"^\s*(\d+)\s+(\d+)\s+(\d+)", listing.stdout, re.MULTILINE)
-    if found is None:
+    sizes = re.search(r"^\s*(\d+)\s+(\d+)\s+(\d+)", listing.stdout, re.MULTILINE)
+    if sizes is None:
         raise FdigenError(f"could not read the size of the image: {listing.stderr.strip()}")
-    text, data, zeroed = map(int, found.groups())
+    text, data, zeroed = map(int, sizes.groups())
     return text + data, data + zeroed
 
 

@@ -45,7 +45,8 @@ def _cycles(pipeline: CoreTiming, this: Instruction, following: Instruction) -> 
         )
     if pipeline.overlaps_loads:
         cycles -= all(_SINGLE_LOAD.match(each.mnemonic) for each in (this, following))
-    return cycles + _REFILL_CYCLES * (following.address != this.address + this.size)
+    branched = following.address != this.address + this.size
+    return cycles + _REFILL_CYCLES if branched else cycles
 
 
 def _words(registers: str) -> int:

@@ -8,11 +8,11 @@ import numpy as np
 
 from fdigen.base.errors import FdigenError
 from fdigen.digital.interface import Interface
-from fdigen.digital.routines import Role, routines_of
+from fdigen.digital.routines import RoutineRole, routines_of
 from fdigen.targets.board.protocol.exchange import Exchange, Restarted
 from fdigen.targets.board.protocol.frames import PROTOCOL_VERSION, FrameKind, Greeting
 from fdigen.targets.board.protocol.links import Link
-from fdigen.targets.script import Call, Script
+from fdigen.targets.script import Script, ScriptedCall
 
 _MOST_RESETS = 3
 _TWO_WORDS = struct.Struct("<II")
@@ -62,7 +62,7 @@ class Agent:
 
     def call(self, name: str, samples: np.ndarray) -> np.ndarray:
         """The answers of a routine that is called for each sample, or for each row of them."""
-        call = Call(self._routines[name], samples.reshape(len(samples), -1))
+        call = ScriptedCall(self._routines[name], samples.reshape(len(samples), -1))
         return np.concatenate(list(self._play([call])))
 
     def repeat(self, block: np.ndarray, rounds: int) -> Repeated:
@@ -88,20 +88,20 @@ class Agent:
         total, longest = _TWO_WORDS.unpack(self._ask(FrameKind.TIMES, b"", _TWO_WORDS.size))
         return total, longest
 
-    def _play(self, group: Sequence[Call]) -> Iterator[np.ndarray]:
+    def _play(self, group: Sequence[ScriptedCall]) -> Iterator[np.ndarray]:
         """The answers to each frame."""
         first, last = group[0], group[-1]
         names = [each.routine.name for each in group]
-        if names[:-1] != (["step"] if last.routine.role is Role.FEEDBACK else []):
+        if names[:-1] != (["step"] if last.routine.role is RoutineRole.FEEDBACK else []):
             raise ValueError(f"the protocol has no request for {' with '.join(names)}")
-        if first.routine.role is Role.RESET:
+        if first.routine.role is RoutineRole.RESET:
             self._since_init.clear()
         if first.hold > 1:
             yield from (self.repeat(row, first.hold).outputs for row in first.samples)
             return
         request = FrameKind.PROCESS if first.in_block else last.routine.request
         rows, at_once = np.hstack([call.samples for call in group]), 1
-        if first.routine.role is Role.SAMPLE:
+        if first.routine.role is RoutineRole.SAMPLE:
             at_once = self.greeting.block_samples // rows.shape[1]
         for start in range(0, len(rows), at_once):
             block = rows[start : start + at_once]

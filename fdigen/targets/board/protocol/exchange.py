@@ -10,7 +10,7 @@ from fdigen.targets.board.protocol.links import Link
 _PROMPT_REPEATS = 8
 """Damage is answered at once only so often: a chattering board must not set the pace."""
 _FIRST_PAUSE = 0.05
-"""The silence after which a request is first sent again, as a share of the time-out."""
+"""The silence after which a request is first sent again, as a fraction of the time-out."""
 _BOOT_SECONDS = 2.0
 """Arduino's bootloaders start the firmware after up to 1.5 s, unless a byte reaches them."""
 

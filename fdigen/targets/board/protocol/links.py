@@ -146,9 +146,9 @@ def serial_link(address: str, baud: int, timeout: float) -> Iterator[Link]:
         )
     except (OSError, ValueError, TypeError) as error:
         cause = getattr(error.__context__, "strerror", None) or error
-        found = ", ".join(hardware_ports()) or "none"
+        ports = ", ".join(hardware_ports()) or "none"
         raise InputError(
-            f"cannot open the port {address} ({cause}). Serial ports on this computer: {found}"
+            f"cannot open the port {address} ({cause}). Serial ports on this computer: {ports}"
         ) from error
     try:
         yield _Port(f"the board on {address}", port)

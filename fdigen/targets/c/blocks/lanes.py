@@ -151,11 +151,11 @@ def _bank(chains: list[Chain], first_lane: int, nothing: e.Constant, numbers: Co
 
 
 def _leaves(chain: Chain) -> list[Leaf]:
-    found: list[Leaf] = []
+    visited: list[Leaf] = []
 
     def kept(leaf: Leaf) -> Leaf:
-        found.append(leaf)
+        visited.append(leaf)
         return leaf
 
     substituted(chain, kept)
-    return found
+    return visited

@@ -24,7 +24,9 @@ class BlockLoop:
     def of(body: Sequence[s.Statement]) -> "BlockLoop":
         """A compiler must assume that an output may overwrite a state, but not a variable."""
         cached = {
-            state: e.Local(state.name + f"_{state.index}" * (state.index is not None), state.type)
+            state: e.Local(
+                state.name + ("" if state.index is None else f"_{state.index}"), state.type
+            )
             for state in s.find(e.State, body)
         }
         changed = assigned(body)
