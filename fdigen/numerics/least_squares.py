@@ -7,6 +7,7 @@ dozens of starts, which is only quick as one array.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -15,9 +16,9 @@ from fdigen.base.arrays import Reals
 
 Point = TypeVar("Point")
 
-_FIRST_DAMPING = 0.1
-_MOST_TRIES = 12  # of one step, each with five times the damping
-_LONGEST_STEP = 1.5  # in the logarithm of a value, beyond which the slopes say little
+_MOST_TRIES = 12  # of one step, each with more damping
+_MOST_DAMPING = 1e12
+_LONGEST_BENT_STEP = 1.5  # in the logarithm of a value, beyond which the slopes say little
 
 _STEPS_TOGETHER = 40
 _LONGEST_STEP_TOGETHER = 2.0  # from a random start, a longer one tends to switch a term off
@@ -36,42 +37,66 @@ class Problem(Protocol[Point]):
         """With this added to the unknowns, as far as their bounds allow."""
 
 
-class Descent(Generic[Point]):
-    """Levenberg-Marquardt steps with geodesic acceleration. `weights` may change between them."""
+@dataclass(frozen=True)
+class Damping:
+    """In units of the misfit's square, which suits a rough fit and a fine one alike."""
 
-    def __init__(self, problem: Problem[Point], start: Point, rounding: float) -> None:
-        """A misfit below `rounding` is left as it is."""
+    first: float
+    rise: float
+    """Its factor after a step that fails."""
+    fall: float
+    """Its divisor after one that gains."""
+    least: float = 0.0
+    hopeless: float = math.inf
+    """Above this, a step is given up."""
+
+
+class Descent(Generic[Point]):
+    """Levenberg-Marquardt steps. `weights` may change between them."""
+
+    def __init__(
+        self, problem: Problem[Point], start: Point, damping: Damping, rounding: float, bends: bool
+    ) -> None:
+        """A misfit below `rounding` is left as it is.
+
+        With `bends`, each step follows a narrow, curved valley, by geodesic acceleration. That
+        takes a second evaluation, and a step that is short enough.
+        """
         self.point, self.errors = start, problem.errors(start)
         self.weights = np.full(len(self.errors), 1 / len(self.errors))
-        self._problem, self._rounding, self._damping = problem, rounding, _FIRST_DAMPING
+        self._problem, self._rounding, self._bends = problem, rounding, bends
+        self._schedule, self._damping = damping, damping.first
 
     def step(self) -> float:
         """Takes one step, and returns the fraction of the misfit that is left."""
-        problem, before = self._problem, self._misfit(self.errors)
+        problem, schedule, before = self._problem, self._schedule, self._misfit(self.errors)
         if before < self._rounding:
             return 1.0
         slopes = problem.slopes(self.point)
         weighted = slopes.T * self.weights
         curvatures, directions = np.linalg.eigh(weighted @ slopes)
-        downhill = -(weighted @ self.errors) @ directions
-        for _ in range(_MOST_TRIES):
-            # Damping in proportion to the misfit suits a rough fit and a fine one alike.
+
+        def cancelling(errors: Reals) -> Reals:
             inverse = 1 / (np.abs(curvatures) + self._damping * before**2)
-            change = directions @ (downhill * inverse)
-            if np.abs(change).max() <= _LONGEST_STEP:
-                # A second solve bends the step along the valley, which is narrow and curved.
-                straight = problem.errors(problem.moved(self.point, change))
-                bend = straight - self.errors - slopes @ change
-                correction = directions @ (-(weighted @ bend) @ directions * inverse)
-                bent = change + correction.clip(-_LONGEST_STEP, _LONGEST_STEP)
-                trial = problem.moved(self.point, bent)
+            return directions @ (-(weighted @ errors) @ directions * inverse)
+
+        for _ in range(_MOST_TRIES):
+            change = cancelling(self.errors)
+            if not self._bends or np.abs(change).max() <= _LONGEST_BENT_STEP:
+                if self._bends:
+                    straight = problem.errors(problem.moved(self.point, change))
+                    correction = cancelling(straight - self.errors - slopes @ change)
+                    change = change + correction.clip(-_LONGEST_BENT_STEP, _LONGEST_BENT_STEP)
+                trial = problem.moved(self.point, change)
                 errors = problem.errors(trial)
                 if self._misfit(errors) < before:
                     self.point, self.errors = trial, errors
-                    self._damping = max(self._damping / 4, 1e-4)
+                    self._damping = max(self._damping / schedule.fall, schedule.least)
                     return self._misfit(errors) / before
-            self._damping = min(self._damping * 5, 1e12)
-        self._damping = _FIRST_DAMPING
+            self._damping = min(self._damping * schedule.rise, _MOST_DAMPING)
+            if self._damping > schedule.hopeless:
+                break
+        self._damping = schedule.first
         return 1.0
 
     def _misfit(self, errors: Reals) -> float:

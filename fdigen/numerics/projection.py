@@ -15,10 +15,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from fdigen.base.arrays import Reals
+from fdigen.numerics.least_squares import Damping, Descent
 
 NEGLIGIBLE = 1e-9
 """A term that adds less than this to the target is rounding error."""
 
+_DAMPING = Damping(first=1e-2, rise=8, fall=5, hopeless=1e3)
 _MOST_STEPS = 60
 _SETTLED = 1e-4  # a step that lowers the sum of squares by a smaller fraction ends a search
 _GRID_REFINEMENTS = 4
@@ -73,27 +75,22 @@ class Projection:
 
     def refined(self, parameters: Reals, left_out: tuple[int, ...] = ()) -> Solution:
         """The nearest minimum."""
-        best, damping = self.solve(parameters, left_out), 1e-2
+        # Solving for the weights has already taken the bend out of the valley.
+        start = self.solve(parameters, left_out)
+        descent = Descent(self, start, _DAMPING, rounding=1e-14, bends=False)
         for _ in range(_MOST_STEPS if len(parameters) else 0):
-            jacobian = self.slopes(best)
-            normal, gradient = jacobian.T @ jacobian, jacobian.T @ best.residual
-            while True:
-                ridge = (damping * best.cost + 1e-14 * normal.max() + 1e-300) * np.eye(len(normal))
-                trial = self.moved(best, np.linalg.solve(normal + ridge, -gradient))
-                if trial.cost < best.cost:
-                    break
-                damping *= 8
-                if damping > 1e3:
-                    return best
-            settled = best.cost - trial.cost < _SETTLED * (best.cost + self.unreachable)
-            best, damping = trial, damping / 5
-            if settled:
+            before = descent.point.cost
+            descent.step()
+            if before - descent.point.cost <= _SETTLED * (before + self.unreachable):
                 break
-        return best
+        return descent.point
 
     def distance(self, solution: Solution) -> float:
         """From the data: the root of the whole sum of squares."""
         return math.sqrt(solution.cost + self.unreachable)
+
+    def errors(self, solution: Solution) -> Reals:
+        return solution.residual
 
     def slopes(self, solution: Solution) -> Reals:
         """What a change of the weights can make up for is projected out."""

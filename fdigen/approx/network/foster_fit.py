@@ -19,13 +19,14 @@ import numpy as np
 from fdigen.approx.sampling import gain_per_pole
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.numerics.lawson import lawson
-from fdigen.numerics.least_squares import Descent
+from fdigen.numerics.least_squares import Damping, Descent
 from fdigen.rational.model import Model
 
 Whole = Callable[[Sequence[Complexes]], tuple[Complexes, Sequence[Complexes]]]
 """From the sums' values to ln(whole/exact), and to d ln(whole) / d ln(sum) for each sum."""
 
 _REACH = 1e3  # how far outside the band a pole may lie; further out it acts as a plain R or C
+_DAMPING = Damping(first=0.1, rise=5, fall=4, least=1e-4)
 _MOST_STEPS = 80  # a fit that has not settled by then is in a long, flat valley
 
 
@@ -122,7 +123,7 @@ class Objective:
         return moved
 
     def descent(self, sums: Sequence[FosterSum]) -> Descent[Sequence[FosterSum]]:
-        return Descent(self, sums, rounding=1e-12 * self.scale.max())
+        return Descent(self, sums, _DAMPING, rounding=1e-12 * self.scale.max(), bends=True)
 
     def rows(self, values: Complexes) -> Reals:
         return (np.concatenate([values.real, values.imag]).T * self.scale).T
