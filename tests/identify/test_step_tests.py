@@ -8,6 +8,7 @@ from scipy.special import erfcx
 
 import fdigen
 from fdigen.identify.logs.models import FAMILIES
+from fdigen.options.fit import MODEL_NAMES
 from fdigen.system.delay import parse_plant
 
 TIME = np.arange(0, 120, 0.4)
@@ -124,3 +125,7 @@ def test_validation_fails_where_the_gain_differs(gain, holds):
 def test_a_log_without_excitation_is_refused(log, message):
     with pytest.raises(fdigen.InputError, match=message):
         fdigen.fit(log)
+
+
+def test_the_option_offers_every_family_in_the_table():
+    assert tuple(FAMILIES) == MODEL_NAMES
