@@ -16,10 +16,10 @@ import numpy as np
 from fdigen.base.arrays import Complexes
 from fdigen.base.errors import InputError
 from fdigen.numerics.laplace import hyperbola, step_response
-from fdigen.system.analysis import HIGH, end_order
+from fdigen.system.analysis import HIGH, end_order, resolving_grid
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System, s
-from fdigen.system.poles import Pole, poles_within, resolving_grid
+from fdigen.system.poles import Pole, poles_within
 
 LONGEST_RUN = 2**20
 """The modes hold for this many samples."""

@@ -14,10 +14,9 @@ from fdigen.control.nyquist import Margins, NyquistCurve, OpenLoop
 from fdigen.control.responses import LoopStep, Response
 from fdigen.numerics.grids import OFF_AXIS, merged
 from fdigen.numerics.roots import newton
-from fdigen.system.analysis import LOW, end_order, unstable_poles
+from fdigen.system.analysis import LOW, end_order, resolving_grid, unstable_poles
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System
-from fdigen.system.poles import resolving_grid
 
 Step = Literal["setpoint", "load"]
 """Where a unit step enters: at the set point, or at the plant's input."""

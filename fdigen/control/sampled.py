@@ -12,8 +12,7 @@ from fdigen.control.loop import cancelled_integrator
 from fdigen.control.nyquist import Margins, NyquistCurve, OpenLoop
 from fdigen.numerics.grids import OFF_AXIS, around, merged
 from fdigen.rational.discrete import DiscreteModel
-from fdigen.system.analysis import LOW, end_order, unstable_poles
-from fdigen.system.poles import LOWEST, resolving_grid
+from fdigen.system.analysis import LOW, LOWEST, end_order, resolving_grid, unstable_poles
 
 _LIGHT_DAMPING = 0.3  # the plain grid follows a root that is damped better
 _STEPS = np.outer([-1, 1], 2.0 ** np.arange(-2, 30)).ravel()  # in widths, up to 1/OFF_AXIS

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.numerics.grids import refined
+from fdigen.numerics.grids import merged, refined
 
 UNITY = 1e-8
 """In nepers. A gain counts as above 1 from here, so that rounding cannot take 1 itself across."""
@@ -23,7 +23,7 @@ def phase_along(log_at: Callable[[Complexes], Complexes], corners: Complexes) ->
     """The phase of exp(log_at(s)), from 0, along straight lines in ln s through `corners`."""
     reached = np.append(0, np.cumsum(np.abs(np.diff(corners))))
     # The exponential of the distance along the path stands in for a frequency.
-    start = np.exp(np.linspace(0, reached[-1], 2 + int(reached[-1] / _FIRST_STEP)))
+    start = merged(np.exp(reached), np.exp(np.arange(0, reached[-1], _FIRST_STEP)))
     _, logs = refined(lambda x: log_at(np.exp(np.interp(np.log(x), reached, corners))), start)
     return np.unwrap(logs.imag) - logs.imag[0]
 

@@ -1,7 +1,8 @@
-"""Properties of an exact system: its stability, and its slopes at both ends."""
+"""Properties of an exact system: its stability, its resonances, and its slopes at both ends."""
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache, reduce
 from operator import or_
@@ -10,17 +11,19 @@ import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
-from fdigen.numerics.grids import OFF_AXIS
+from fdigen.numerics.grids import OFF_AXIS, beside_axis, merged, refined
 from fdigen.numerics.winding import phase_along
 from fdigen.system.expression import TANH_DOMAIN, System, Tanh, Term
 
 LOW, HIGH = -1, 1
-CANCELLED = math.log(1e-8)
-"""A sum this far below its terms has half its digits left."""
+LOWEST, HIGHEST = 1e-20, 1e20
+"""In rad/s: the ends of every grid, many decades beyond any physical loop."""
 
 Counts = Counter[System]
 """Roots by the sum they come from, so that a shared denominator counts once."""
 
+_PER_DECADE = 12
+_CANCELLED = math.log(1e-8)  # a sum this far below its terms has half its digits left
 _REACH = 60.0  # the contour spans exp(-_REACH) to exp(_REACH) rad/s
 
 
@@ -80,10 +83,39 @@ def cancellation(total: System, s: Complexes) -> Reals:
     return total.log_at(s).real - largest
 
 
+def sums_in(system: System) -> Iterator[System]:
+    """Every sum in the expression, innermost first. Each pole and zero is a root of one."""
+    for term in system.terms:
+        for base, _ in term.factors:
+            if isinstance(base, System):
+                yield from sums_in(base)
+    if len(system.terms) > 1:
+        yield system
+
+
+@lru_cache(maxsize=64)
+def resolving_grid(system: System) -> Reals:
+    """Frequencies in rad/s that resolve every pole and zero of the system.
+
+    Each sum is followed by itself. In the whole, a nearby zero can hide a resonance from any
+    fixed grid, but the phase of the sum that it is a root of turns by 180 degrees.
+    """
+    omega = np.geomspace(LOWEST, HIGHEST, _PER_DECADE * round(math.log10(HIGHEST / LOWEST)) + 1)
+    sums = list(dict.fromkeys(sums_in(system)))
+    for total in sums:
+        # As in 1 - 1/(1 + s), a sum can cancel towards one end until only rounding is left.
+        usable = np.flatnonzero(cancellation(total, omega.astype(complex)) > _CANCELLED)
+        omega = omega[usable[0] : usable[-1] + 1] if len(usable) > 1 else omega
+    for part in dict.fromkeys([*sums, system]):
+        omega, _ = refined(lambda w, part=part: part.log_at(beside_axis(w)), omega)  # type: ignore[misc]
+    omega.flags.writeable = False
+    return omega
+
+
 def _usable_reach(system: System, end: int) -> float:
     """The log of the farthest real s at which the sum is still more than rounding."""
     radii = -end * np.linspace(-_REACH, _REACH, 121)
-    usable = radii[cancellation(system, np.exp(radii) + 0j) > CANCELLED]
+    usable = radii[cancellation(system, np.exp(radii) + 0j) > _CANCELLED]
     if len(usable) < 2:
         raise InputError(f"the terms of {system} cancel at every frequency; it is zero")
     return float(usable[0])
@@ -169,4 +201,9 @@ def _phase_around(system: System, margin: float) -> Reals:
     """The phase along the upper half of the contour: up from the real axis, out, and down."""
     low, high = _usable_reach(system, LOW), _usable_reach(system, HIGH)
     angle = math.pi / 2 - margin
-    return phase_along(system.log_at, np.array([low, low + 1j * angle, high + 1j * angle, high]))
+    # A zero beside one of the sum's own poles turns the phase by a whole turn, and shows nowhere
+    # else. So the contour stops at every resonance of the sums inside.
+    inner = (base for term in system.terms for base, _ in term.factors if isinstance(base, System))
+    stops = np.log(merged(np.zeros(0), *map(resolving_grid, dict.fromkeys(inner))))
+    ray = np.r_[low, stops[(stops > low) & (stops < high)], high] + 1j * angle
+    return phase_along(system.log_at, np.r_[low, ray, high])

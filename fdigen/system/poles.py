@@ -1,22 +1,15 @@
-"""Where a system's poles are: frequencies that resolve them, and their principal parts."""
+"""A system's poles in a sector round the positive real axis, with their principal parts."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from fdigen.base.arrays import Complexes, Reals
-from fdigen.numerics.grids import beside_axis, refined
+from fdigen.base.arrays import Complexes
 from fdigen.numerics.roots import newton
-from fdigen.system.analysis import CANCELLED, cancellation
+from fdigen.system.analysis import cancellation, resolving_grid, sums_in
 from fdigen.system.expression import System
 
-LOWEST, HIGHEST = 1e-20, 1e20
-"""In rad/s: the ends of every grid, many decades beyond any physical loop."""
-
-_PER_DECADE = 12
 _RAYS = 13  # rays of starting points, at most 13 degrees apart
 _NEAR_A_ROOT = math.log(0.8)  # away from its roots, a sum is about as large as its largest term
 _AT_A_ROOT = math.log(1e-11)
@@ -39,29 +32,10 @@ class Pole:
         return one_side(s) + one_side(s.conj()).conj() if self.place.imag else one_side(s)
 
 
-@lru_cache(maxsize=64)
-def resolving_grid(system: System) -> Reals:
-    """Frequencies in rad/s that resolve every pole and zero of the system.
-
-    Each sum is followed by itself. In the whole, a nearby zero can hide a resonance from any
-    fixed grid, but the phase of the sum that it is a root of turns by 180 degrees.
-    """
-    omega = np.geomspace(LOWEST, HIGHEST, _PER_DECADE * round(math.log10(HIGHEST / LOWEST)) + 1)
-    sums = list(dict.fromkeys(_sums_in(system)))
-    for total in sums:
-        # As in 1 - 1/(1 + s), a sum can cancel towards one end until only rounding is left.
-        usable = np.flatnonzero(cancellation(total, omega.astype(complex)) > CANCELLED)
-        omega = omega[usable[0] : usable[-1] + 1] if len(usable) > 1 else omega
-    for part in dict.fromkeys([*sums, system]):
-        omega, _ = refined(lambda w, part=part: part.log_at(beside_axis(w)), omega)  # type: ignore[misc]
-    omega.flags.writeable = False
-    return omega
-
-
 def poles_within(system: System, angle: float) -> list[Pole]:
     """The poles less than `angle` radians from the positive real axis, one of each pair."""
     places: list[complex] = []
-    for total in dict.fromkeys(_sums_in(system)):
+    for total in dict.fromkeys(sums_in(system)):
         places += [root for root in _roots(total, angle) if _is_new(root, places)]
     mirrored = np.array([*places, *(place.conjugate() for place in places)])
     poles = []
@@ -74,16 +48,6 @@ def poles_within(system: System, angle: float) -> list[Pole]:
                 Pole(place, coefficients if place.imag else coefficients.real.astype(complex))
             )
     return poles
-
-
-def _sums_in(system: System) -> Iterator[System]:
-    """Every sum in the expression, innermost first. Each pole and zero is a root of one."""
-    for term in system.terms:
-        for base, _ in term.factors:
-            if isinstance(base, System):
-                yield from _sums_in(base)
-    if len(system.terms) > 1:
-        yield system
 
 
 def _is_new(root: complex, known: list[complex]) -> bool:

@@ -76,3 +76,10 @@ def test_an_unstable_system_is_named_as_such(text, message):
 def test_the_slopes_at_both_ends(text, low, high):
     system = parse(text)
     assert (end_order(system, LOW), end_order(system, HIGH)) == (Fraction(low), Fraction(high))
+
+
+@pytest.mark.parametrize("gain", [1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize("sign, count", [(1, 0), (-1, 2)])
+def test_a_weak_loop_round_a_sharp_resonance_is_judged_by_its_damping(gain, sign, count):
+    # The closed loop has s^2 + (0.5 + sign) * gain * s + 7 below, and all but cancels it above.
+    assert unstable_poles(1 / (1 + sign * gain * s / (s**2 + 0.5 * gain * s + 7))) == count

@@ -15,9 +15,8 @@ from fdigen.control.loop import Loop, Step
 from fdigen.control.tuning.controller import GAIN, Controller, response
 from fdigen.numerics.grids import OFF_AXIS, beside_axis, wrapped
 from fdigen.rational.discrete import DiscreteModel
-from fdigen.system.analysis import HIGH, LOW, asymptote, unstable_poles
+from fdigen.system.analysis import HIGH, LOW, asymptote, resolving_grid, unstable_poles
 from fdigen.system.delay import Plant
-from fdigen.system.poles import resolving_grid
 
 _BEYOND_CORNERS = 1e3  # this far from its corners, a plant is its asymptote and sets no time scale
 _SPARE = 1e-4  # of the distance from -1, for the rounding of the gains

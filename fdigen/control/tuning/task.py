@@ -13,9 +13,8 @@ from fdigen.control.tuning.problem import TuningProblem
 from fdigen.control.tuning.tuned import round_period_below
 from fdigen.numerics.grids import beside_axis
 from fdigen.options.tune import TuneOptions
-from fdigen.system.analysis import LOW, asymptote
+from fdigen.system.analysis import LOW, asymptote, resolving_grid
 from fdigen.system.delay import Plant
-from fdigen.system.poles import resolving_grid
 
 _FASTEST_CROSSOVER = 1.0  # radians a sample; above it, no sampled filter follows its formula
 _WORSE_ON_RIVALS = 0.6  # added to Ms: from the usual robust 1.4 to the usual aggressive 2
