@@ -107,7 +107,7 @@ def test_the_iae_counts_the_whole_of_a_power_law_tail():
 
 
 def test_ringing_that_outlasts_the_inversion_is_admitted(monkeypatch):
-    monkeypatch.setattr("fdigen.control.inversion._MOST_POINTS", 2**11)
+    monkeypatch.setattr("fdigen.numerics.laplace._MOST_POINTS", 2**11)
     found = loop("1e-5/s", "1/(s^2 + 2e-5 s + 1)").output("load")
     assert not found.complete
     assert found.figures.peak == pytest.approx(2, rel=1e-3)

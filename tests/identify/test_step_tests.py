@@ -104,8 +104,18 @@ def test_a_log_that_starts_with_the_step():
     assert "--initial-input" in result.warnings[0]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("gain, holds", [(1, True), (1.15, False)])
+def test_a_model_that_does_not_explain_the_log_fails():
+    def ringing(t):
+        return 6 * (1 - np.exp(-t / 60) * (np.cos(t / 3) + np.sin(t / 3) / 20))
+
+    result = fdigen.fit(logged(ringing, {20: 1}), model="fopdt")
+    failed = [check for section in result.sections for check in section.checks if check.failed]
+    assert not result.passed and "which takes sopdt" in failed[0].advice
+
+
+@pytest.mark.parametrize(
+    "gain, holds", [pytest.param(1, True, marks=pytest.mark.slow), (1.15, False)]
+)
 def test_validation_fails_where_the_gain_differs(gain, holds):
     second = logged(lambda t: gain * lag(t), {20: -2}, seed=5)
     result = fdigen.fit(logged(lag, {10: 1}), validate=second)

@@ -157,13 +157,6 @@ def test_a_step_lost_in_a_wandering_room_fails():
     assert not result.passed and "The log does not fix" in advice(result)
 
 
-def test_a_model_that_does_not_explain_the_log_fails():
-    late = (TIME - 56).clip(min=0)
-    ringing = 30 * (1 - np.exp(-late / 150) * np.cos(late / 8))
-    result = fdigen.fit((TIME, DRIVE, ringing + noise()), model="fopdt")
-    assert not result.passed and "which takes sopdt" in advice(result)
-
-
 def test_a_plant_quicker_than_the_log_gets_no_resonance_between_the_samples():
     late = (TIME - 52.25).clip(min=0)
     step = 1 - np.exp(-0.25 * late) * np.cos(6.3 * late)

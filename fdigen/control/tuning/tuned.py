@@ -24,7 +24,7 @@ from fdigen.system.analysis import HIGH, end_order
 from fdigen.system.delay import Plant
 
 ClosedLoop = Loop | SteppedLoop
-StepResponse = Response | SampledResponse
+LoopResponse = Response | SampledResponse
 
 _BELOW_LOOP = 100  # the band starts this far below the loop's slowest corner, for the tail
 _ABOVE_LOOP = 3  # and ends this far above the last frequency at which the loop gain matters
@@ -78,11 +78,11 @@ class Tuned:
         )
 
     @cached_property
-    def setpoint(self) -> StepResponse:
+    def setpoint(self) -> LoopResponse:
         return self.stepped.output("setpoint")
 
     @cached_property
-    def load(self) -> StepResponse:
+    def load(self) -> LoopResponse:
         return self.stepped.output("load")
 
     @property

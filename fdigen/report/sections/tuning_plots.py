@@ -10,7 +10,7 @@ import numpy as np
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
 from fdigen.control.loop import Step
-from fdigen.control.tuning.tuned import ClosedLoop, StepResponse, Tuned
+from fdigen.control.tuning.tuned import ClosedLoop, LoopResponse, Tuned
 from fdigen.report.result import Curve, Plot
 
 _OFF = 0.3  # how far a plant's gain and dead time are taken to be from the model's
@@ -56,12 +56,12 @@ def plots(both: Mapping[str, Tuned], others: Mapping[str, ClosedLoop]) -> list[P
     return [*chain(*pictures.values()), *nyquist]
 
 
-def _plot(title: str, label: str, times: Reals, responses: Mapping[str, StepResponse]) -> Plot:
+def _plot(title: str, label: str, times: Reals, responses: Mapping[str, LoopResponse]) -> Plot:
     curves = [Curve(name, times, each.at(times)) for name, each in responses.items()]
     return Plot(title, "Time (s)", label, curves)
 
 
-def _times(response: StepResponse, tuned: Tuned) -> Reals:
+def _times(response: LoopResponse, tuned: Tuned) -> Reals:
     """Until the response has settled, but a slow tail must not hide the start."""
     slowest = min(tuned.loop.margins.crossovers, default=tuned.band[1] / 10)
     corner = min([slowest, *tuned.controller.corners[:1]])
