@@ -45,8 +45,8 @@ def fit(
     values : sequence or mapping of float, optional
         A start for `circuit`, in SI units, which is tried beside the search's own.
     model : str, optional
-        The plant to return: "fopdt", "sopdt", "integrating", "zero", "parallel", "fractional" or
-        "fractional2". By default, the one that the data justify.
+        The plant to return, such as "fopdt", "sopdt" or "fractional"; ``fdigen fit --help`` lists
+        them all. By default, the one that the data justify.
     validate : str, Path or tuple of arrays, optional
         A second step test, on which the plant is simulated.
     initial_input : float, optional

@@ -46,7 +46,8 @@ def frequencies(response: Callable[[Reals], Complexes], band: Band, count: int) 
     """Clustered frequencies, and more of them around resonances and notches.
 
     The very bottom of a notch and the very tip of a peak are left out: a relative error has no
-    meaning next to a zero or a pole.
+    meaning next to a zero or a pole. Each point is a row of a fit, so this adds few, and stops
+    long before `numerics.grids.refined`, which must never miss a resonance.
     """
     omega = coarse = clustered(band, count)
     values = response(omega)

@@ -3,6 +3,7 @@
 Stable rational functions of rising order are fitted to every other point, by vector fitting
 (Gustavsen and Semlyen, 1999), and judged on the points between. A function that follows noise or
 an outlier gains nothing there, so the least of those errors measures the data and not a model.
+It sets the limit that the fitters are held to, so it shares no code with them.
 """
 
 import math
