@@ -63,9 +63,7 @@ class LoopConditions:
         return replace(named, sensor=sensor)
 
     def with_sensor_noise(self, noise: float) -> "LoopConditions":
-        """The sensor keeps its steps, unless they alone are more than that."""
-        step = self.sensor.step if self.sensor.step <= noise * math.sqrt(12) else 0.0
-        return replace(self, sensor=Sensor(noise, step))
+        return replace(self, sensor=self.sensor.with_noise(noise))
 
 
 def logged_change(log: Evidence) -> float:

@@ -20,6 +20,10 @@ class Sensor:
     def noise_before_rounding(self) -> float:
         return math.sqrt(max(self.noise**2 - self.step**2 / 12, 0.0))
 
+    def with_noise(self, noise: float) -> "Sensor":
+        """It keeps its steps, unless they alone are more than that."""
+        return Sensor(noise, self.step if self.step <= noise * math.sqrt(12) else 0.0)
+
 
 @dataclass(frozen=True)
 class OperatingPoint:

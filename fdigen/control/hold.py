@@ -62,6 +62,10 @@ class HeldPlant:
         values[slow] = self.plant.system.at(points[slow]) * np.exp(-rest * points[slow])
         return values.reshape(s.shape)
 
+    def delayed_at(self, s: Complexes) -> Complexes:
+        """The same with all of the dead time."""
+        return self.at(s) * np.exp(-s * self.dt * self.whole_samples)
+
     def start(self) -> Callable[[float], float]:
         """A simulation from rest: it holds an input for a sample, and returns the output then."""
         growth, weights = np.exp(self.rates * self.dt), self.weights

@@ -34,7 +34,7 @@ class IdealLoop:
 
     def sensitivity(self, omega: Reals) -> Reals:
         s = np.multiply(1j, omega)
-        return 1 / np.abs(1 + self.exact.controller.at(s) * self._plant_at(s))
+        return 1 / np.abs(1 + self.exact.controller.at(s) * self.plant.delayed_at(s))
 
     def smoothed_output(self, step: Step, samples: int, scale: float) -> Reals:
         """From one period after a unit step. It is shorter if it rings too long to follow.
@@ -51,14 +51,11 @@ class IdealLoop:
             return np.zeros(0)
         return np.asarray(CubicSpline(known.time, known.values)(times[times <= known.time[-1]]))
 
-    def _plant_at(self, s: Complexes) -> Complexes:
-        return self.plant.at(s) * np.exp(-s * self.plant.whole_samples * self.plant.dt)
-
     def _transform(self, step: Step, points: Complexes) -> Complexes:
         dt, values = self.plant.dt, np.zeros_like(points)
         below_nyquist = points.imag * dt < math.pi
         s = points[below_nyquist]
-        plant, controller = self._plant_at(s), self.exact.controller.at(s)
+        plant, controller = self.plant.delayed_at(s), self.exact.controller.at(s)
         path = self.exact.setpoint_path
         forward = 1.0 if step == "load" else controller if path is None else path.at(s)
         window = np.exp(0.5 * (_WIDTH * s * dt) ** 2 - _LEAD * s * dt)

@@ -65,7 +65,7 @@ class SampledLoop:
     def noise_gain(self) -> float:
         """The RMS of the drive over that of white noise on each reading, in a stable loop."""
         omega, gain = self._noise_grid
-        return _rms(omega, self.controller.at(np.expm1(1j * omega * self.plant.dt)) / (1 + gain))
+        return _rms(omega, self.controller.at_angles(omega * self.plant.dt) / (1 + gain))
 
     @cached_property
     def output_noise_gain(self) -> float:

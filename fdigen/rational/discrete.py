@@ -49,10 +49,6 @@ def warped(omega: Reals, dt: float) -> Reals:
     return 2 / dt * np.tan(omega * dt / 2)
 
 
-def z_minus_1(omega: ArrayLike, dt: float) -> Complexes:
-    return np.expm1(1j * np.asarray(omega, dtype=float) * dt)
-
-
 def speed_at(z: float, dt: float) -> float:
     """The size in rad/s of the real pole that the transform takes to `z`."""
     return 2 / dt * (1 - z) / (1 + z)

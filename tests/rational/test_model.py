@@ -7,7 +7,7 @@ from scipy import signal
 
 import fdigen
 from fdigen import InputError, Model
-from fdigen.rational.discrete import bilinear, speed_at, warped, z_minus_1
+from fdigen.rational.discrete import bilinear, speed_at, warped
 
 OMEGA = np.geomspace(1e-5, 1e5, 31) * 1.0123
 MIXED = Model([-0.5, 3, -2 + 1j, -2 - 1j], [0, -1 + 4j, -1 - 4j, -7, -7], 2.5)
@@ -107,7 +107,7 @@ def test_the_bilinear_transform_agrees_with_scipy():
     found, omega = bilinear(MIXED, 0.01), np.array([0.1, 10, 300])
     np.testing.assert_allclose(np.sort_complex(found.poles + 1), np.sort_complex(poles))
     _, wanted = signal.freqz_zpk(zeros, poles, gain, omega * 0.01)
-    np.testing.assert_allclose(found.at(z_minus_1(omega, 0.01)), wanted, rtol=1e-10)
+    np.testing.assert_allclose(found.at_angles(omega * 0.01), wanted, rtol=1e-10)
     np.testing.assert_allclose(MIXED.response(warped(omega, 0.01)), wanted, rtol=1e-10)
 
 

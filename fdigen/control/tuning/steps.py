@@ -101,7 +101,7 @@ class SteppedLoop(SampledLoop):
         dt = self.plant.dt
         s = bromwich_line(count * dt, count)
         if count not in self._held:
-            self._held[count] = self.plant.at(s) * np.exp(-s * dt * self.plant.whole_samples)
+            self._held[count] = self.plant.delayed_at(s)
         return inverse_sampled(self._transfer(path, s, self._held[count]) / -np.expm1(-s * dt))
 
     @cached_property

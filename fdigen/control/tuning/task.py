@@ -60,7 +60,9 @@ def task_of(known: KnownPlant, options: TuneOptions, dt: float | None) -> Tuning
     if evidence and not dt:
         dt, note = _period(evidence.period, [known.best, *rivals.values()], options)
         notes.append(note)
-    sensor = _sensor(known, options)
+    sensor = evidence.sensor if evidence else Sensor()
+    if options.sensor_noise is not None:
+        sensor = sensor.with_noise(options.sensor_noise)
     drive_noise = _drive_noise(known, options, sensor, dt)
     filters_whole = math.isfinite(drive_noise) and not options.given("filter")
     # Without integral action, a load leaves an error for ever.
@@ -118,14 +120,6 @@ def _check_problem(problem: TuningProblem, options: TuneOptions) -> None:
             f"a fopd has no integral action, so an error remains after a {problem.objective} step "
             f"and its IAE is infinite; use `controller` fopid, or {way_out}"
         )
-
-
-def _sensor(known: KnownPlant, options: TuneOptions) -> Sensor:
-    logged = known.evidence.sensor if known.evidence else Sensor()
-    if (noise := options.sensor_noise) is None:
-        return logged
-    # Rounding to the log's step would by itself be more noise than was stated.
-    return Sensor(noise, logged.step if logged.step / math.sqrt(12) <= noise else 0.0)
 
 
 def _drive_noise(
