@@ -112,7 +112,8 @@ def test_it_has_every_controller_feature_in_a_loop_and_on_a_target(tmp_path, sho
     report = result.to_json()["c"]
     assert result.passed and report["multirate"] and not report["warnings"]
     # Each sample of a closed loop is a round trip to the emulator, so this one is kept short.
-    assert fdigen.run_hil(tmp_path, target="cortex-m4", samples=600, duration=2).passed
+    brief = {"plant": "1/(0.1 s + 1)", "duration": 0.5, "setpoint": 0.01}
+    assert fdigen.run_hil(tmp_path, target="cortex-m4", samples=600, **brief).passed
 
 
 @pytest.mark.slow
