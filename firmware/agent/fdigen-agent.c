@@ -26,8 +26,8 @@
 #define CRC_OF_GOOD_FRAME 0xDEBB20E3ul
 
 enum { SLIP_END = 0xC0, SLIP_ESCAPE = 0xDB, SLIP_ESCAPED_END = 0xDC, SLIP_ESCAPED_ESCAPE = 0xDD };
-enum { DO_GREET = 1, DO_INIT, DO_STEP, DO_PROCESS, DO_PRESET, DO_REPEAT, DO_STACK, DO_GAINS };
-enum { DO_TIMES = 9, DO_UPDATE, DO_TRACK };
+/* The requests for the filter's other routines are in fdigen-design.h. */
+enum { DO_GREET = 1, DO_INIT = 2, DO_PROCESS = 4, DO_REPEAT = 6, DO_STACK = 7, DO_TIMES = 9 };
 enum { IS_ANSWER = 0x80, IS_DAMAGED = 0xF0, IS_RESTARTED, IS_REFUSED, IS_CRASHED };
 enum { FLAG_FLOATING = 1, FLAG_EMULATED = 2, FLAG_HOSTED = 4, FLAG_TIMES = 8 };
 
@@ -205,32 +205,22 @@ static uint32_t ticks_of(void (*volatile loop)(uint32_t, size_t), uint32_t round
     return FDIGEN_HIL_NOW() - start;
 }
 
-static void step_once(size_t index)
+/* Calls a routine for each row of `inputs`, and times each call on its own. */
+static void call_each(const fdigen_hil_routine *routine, size_t rows)
 {
-    outputs[index] = FDIGEN_HIL_FILTER(step)(&filter, inputs[index]);
-}
-
-#ifdef FDIGEN_HIL_UPDATE
-static void update_once(size_t index)
-{
-    outputs[index] =
-        FDIGEN_HIL_FILTER(update)(&filter, inputs[2u * index], inputs[2u * index + 1u]);
-}
-#endif
-
-/* Runs one sample after another, and times each on its own. */
-static void time_each(void (*volatile once)(size_t), size_t count)
-{
-    for (size_t index = 0u; index < count; index++) {
+    for (size_t row = 0u; row < rows; row++) {
+        const fdigen_hil_sample *const arguments = &inputs[row * routine->arguments];
         const uint32_t start = FDIGEN_HIL_NOW();
 
-        once(index);
+        routine->call(&filter, arguments, &outputs[row]);
 
         const uint32_t taken = FDIGEN_HIL_NOW() - start;
-        ticks.total += taken;
-        ticks.longest = taken > ticks.longest ? taken : ticks.longest;
+        if (routine->is_timed) {
+            ticks.total += taken;
+            ticks.longest = taken > ticks.longest ? taken : ticks.longest;
+        }
     }
-    answer.sample_count = count;
+    answer.sample_count = routine->answers ? rows : 0u;
 }
 
 /* Paints the free stack, runs one step, and finds the deepest byte that has changed. */
@@ -263,6 +253,23 @@ static void answer_with(uint32_t first, uint32_t second)
     answer.word_count = 2u;
 }
 
+/* Returns 0 if the filter has no routine for a request of this kind with `count` samples. */
+static int call_routine(octet kind, size_t count)
+{
+    const size_t known = sizeof fdigen_hil_routines / sizeof fdigen_hil_routines[0];
+
+    for (size_t index = 0u; index < known; index++) {
+        const fdigen_hil_routine *const routine = &fdigen_hil_routines[index];
+        const size_t rows = routine->takes_rows ? count / routine->arguments : 1u;
+
+        if (kind == routine->request && count == rows * routine->arguments) {
+            call_each(routine, rows);
+            return 1;
+        }
+    }
+    return 0;
+}
+
 /* Carries out a request and fills in `answer`. Returns 0 if the request makes no sense. */
 static int carry_out(octet kind, const octet *payload, size_t length)
 {
@@ -290,13 +297,9 @@ static int carry_out(octet kind, const octet *payload, size_t length)
             ((volatile unsigned char *)&filter)[index] = 0x55u;
         }
         FDIGEN_HIL_FILTER(init)(&filter);
-    } else if (kind == DO_STEP) {
-        time_each(step_once, count);
     } else if (kind == DO_PROCESS) {
         FDIGEN_HIL_FILTER(process)(&filter, inputs, outputs, count);
         answer.sample_count = count;
-    } else if (kind == DO_PRESET && count == 2u) {
-        FDIGEN_HIL_FILTER(preset)(&filter, inputs[0], inputs[1]);
     } else if (kind == DO_REPEAT && rounds > 0u) {
         const uint32_t without = ticks_of(copy_through, rounds, count);
 
@@ -307,26 +310,8 @@ static int carry_out(octet kind, const octet *payload, size_t length)
     } else if (kind == DO_TIMES && count == 0u) {
         answer_with(ticks.total, ticks.longest);
         ticks.total = ticks.longest = 0u;
-#ifdef FDIGEN_HIL_GAINS
-    } else if (kind == DO_GAINS && count == FDIGEN_HIL_GAIN_COUNT) {
-        FDIGEN_HIL_FILTER(set_gains)(&filter, FDIGEN_HIL_GAINS(inputs));
-#endif
-#ifdef FDIGEN_HIL_UPDATE
-    } else if (kind == DO_UPDATE && count % 2u == 0u) {
-        time_each(update_once, count / 2u);
-    } else if (kind == DO_PRESET && count == 3u) {
-        FDIGEN_HIL_FILTER(preset_update)(&filter, inputs[0], inputs[1], inputs[2]);
-#endif
-#ifdef FDIGEN_HIL_TRACK
-    } else if (kind == DO_TRACK && count % 2u == 0u) {
-        answer.sample_count = count / 2u;
-        for (size_t index = 0u; index < answer.sample_count; index++) {
-            outputs[index] = FDIGEN_HIL_FILTER(step)(&filter, inputs[2u * index]);
-            FDIGEN_HIL_FILTER(track)(&filter, inputs[2u * index + 1u]);
-        }
-#endif
     } else {
-        return 0;
+        return call_routine(kind, count);
     }
     return 1;
 }

@@ -4,6 +4,7 @@ from fdigen.base.resources import render, resource
 from fdigen.base.results import Files
 from fdigen.digital.interface import Interface
 from fdigen.options.target import DEFAULT_BAUD
+from fdigen.targets.board.protocol.requests import requests_of
 from fdigen.targets.c.packaging import arduino_name, sketch_header
 
 _SOURCES = ("fdigen-agent.c", "fdigen-agent.h", "fdigen-platform.h")
@@ -33,9 +34,8 @@ def _agent(interface: Interface, header: str) -> Files:
         name=interface.name,
         header=header,
         sample_bits=interface.format.bits,
-        gains=len(interface.gain_ranges),
-        updates=interface.setpoint_weights is not None,
-        tracks=interface.tracking_time is not None,
+        # The agent has its own way with `init`: it first fills the state with a pattern.
+        requests=[request for request in requests_of(interface) if request.name != "init"],
     )
     return {name: _source(name) for name in _SOURCES} | {"fdigen-design.h": design}
 

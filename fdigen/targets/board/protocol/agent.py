@@ -12,6 +12,7 @@ from fdigen.digital.routines import RoutineRole, routines_of
 from fdigen.targets.board.protocol.exchange import Exchange, Restarted
 from fdigen.targets.board.protocol.frames import PROTOCOL_VERSION, FrameKind, Greeting
 from fdigen.targets.board.protocol.links import Link
+from fdigen.targets.board.protocol.requests import requests_of
 from fdigen.targets.script import Script, ScriptedCall
 
 _MOST_RESETS = 3
@@ -37,6 +38,10 @@ class Agent:
         self._exchange = Exchange(link, timeout)
         self._name = link.name
         self.interface, self._routines = interface, routines_of(interface)
+        self._requests = {
+            tuple(routine.name for routine in request.routines): request
+            for request in requests_of(interface)
+        }
         self._wire_type = interface.array_type.newbyteorder("<")
         self._since_init: list[tuple[int, bytes]] = []
         self._exchange.await_boot()
@@ -90,23 +95,20 @@ class Agent:
 
     def _play(self, group: Sequence[ScriptedCall]) -> Iterator[np.ndarray]:
         """The answers to each frame."""
-        first, last = group[0], group[-1]
-        names = [each.routine.name for each in group]
-        if names[:-1] != (["step"] if last.routine.role is RoutineRole.FEEDBACK else []):
-            raise ValueError(f"the protocol has no request for {' with '.join(names)}")
+        first, names = group[0], tuple(call.routine.name for call in group)
+        request = self._requests[names]
         if first.routine.role is RoutineRole.RESET:
             self._since_init.clear()
         if first.hold > 1:
             yield from (self.repeat(row, first.hold).outputs for row in first.samples)
             return
-        request = FrameKind.PROCESS if first.in_block else last.routine.request
-        rows, at_once = np.hstack([call.samples for call in group]), 1
-        if first.routine.role is RoutineRole.SAMPLE:
-            at_once = self.greeting.block_samples // rows.shape[1]
+        kind = FrameKind.PROCESS if first.in_block else request.kind
+        rows = np.hstack([call.samples for call in group])
+        at_once = self.greeting.block_samples // request.arguments if request.takes_rows else 1
         for start in range(0, len(rows), at_once):
             block = rows[start : start + at_once]
-            answer_bytes = len(block) * self._wire_type.itemsize if first.answers else 0
-            answer = self._ask(request, self._pack(block), answer_bytes)
+            answer_bytes = len(block) * self._wire_type.itemsize if request.answers else 0
+            answer = self._ask(kind, self._pack(block), answer_bytes)
             yield np.frombuffer(answer, self._wire_type)
 
     def _pack(self, samples: np.ndarray) -> bytes:
