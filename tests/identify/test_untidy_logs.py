@@ -115,6 +115,19 @@ def test_a_ramp_into_a_rail_that_a_gap_hides_keeps_the_integrator(tmp_path):
     assert not result.passed or max(gains) > 0.7 * 0.001 / 0.01
 
 
+def test_a_sensor_that_saturates_while_the_output_gathers_speed_fails():
+    ringing = 300 * (1 - np.cos((TIME - 56).clip(min=0) / 80))
+    result = fdigen.fit((TIME, DRIVE, np.minimum(60 + ringing + noise(), 90)))
+    assert not result.passed and "gathering speed" in advice(result)
+
+
+def test_a_coarse_sensor_that_saturates_within_a_few_readings_is_refused():
+    late = (TIME - 50).clip(min=0)
+    reading = np.minimum(60 + 8 * (late + 2 * np.expm1(-late / 2)), 96).round()
+    with pytest.raises(fdigen.InputError, match="saturates at 96"):
+        fdigen.fit((TIME, DRIVE, reading))
+
+
 def test_a_flat_sensor_with_one_blip_is_not_taken_for_the_drive(tmp_path):
     log = written(tmp_path, a=DRIVE, b=np.where(TIME == 110, 79.25, 79.375))
     with pytest.raises(fdigen.InputError, match=r"no response|does not follow"):

@@ -13,7 +13,7 @@ from fdigen.identify.logs.feedback import follows_setpoint
 from fdigen.identify.logs.fitting import OutputError, PlantFit
 from fdigen.identify.logs.log import Log
 from fdigen.identify.logs.models import FAMILIES
-from fdigen.identify.logs.screening import bumps, is_noisy, rails, reading_step
+from fdigen.identify.logs.screening import bumps, is_noisy, rails, reading_step, stops_abruptly
 from fdigen.identify.logs.selection import (
     VERY_STRONG,
     criterion,
@@ -164,7 +164,7 @@ def _saturated(starts: list[Experiment], source: str) -> tuple[np.ndarray, dict[
     for rail in rails(log.output, used):
         shorter = [replace(start, used=used & ~rail & ~saturated) for start in starts]
         noise_stops, is_usable = is_noisy(shorter[0].output), not _lack_of_excitation(shorter[0])
-        if noise_stops and not is_usable:
+        if not is_usable and (noise_stops or stops_abruptly(log.output[used], rail[used])):
             raise InputError(
                 f"{source}: the sensor saturates at {log.output[rail][0]:g} from {log.called} "
                 f"{log.numbers[rail][0]} on, which leaves too few readings of the response. "

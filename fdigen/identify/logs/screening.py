@@ -19,6 +19,7 @@ _LONGEST_DROPOUT = 50  # readings
 _SPIKE, _DROPOUT = 0.02, 0.5
 _MOST_SUSPECT = 0.2  # of the readings; more than that are the plant's own quick moves
 _FEWEST_AT_A_RAIL = 8
+_FEWEST_IN_A_RISE = 4  # readings; a plant with no lag, behind a sensor that averages, has fewer
 _LARGEST_NOISE = 0.5  # of the output's range; a larger zigzag is the plant's own
 _NOISE_SPACINGS = (1, 2, 4, 8)  # samples; noise behind a sensor's own filter shows at the wider
 _SAMPLES_PER_SPACING = 60  # in a shorter log, a wide difference would take the plant for noise
@@ -71,6 +72,16 @@ def is_noisy(output: Reals) -> bool:
         return False
     finest = np.diff(np.unique(output)).min()
     return bool(1.5 * finest < np.median(zigzags) < _LARGEST_NOISE * np.ptp(output))
+
+
+def stops_abruptly(output: Reals, rail: np.ndarray) -> bool:
+    """Whether a quick rise of several readings ends at full speed, which no lag would allow."""
+    moves = np.diff(output[: np.argmax(rail) + 1])
+    moves *= np.sign(moves[-1])
+    rise = moves[np.flatnonzero(moves <= 0).max(initial=-1) + 1 :]
+    # The last move is cut short by the rail.
+    least = max(rise.max(initial=0) / 2, 4 * reading_step(output), 0.1 * rise.sum())
+    return len(rise) >= _FEWEST_IN_A_RISE and bool(rise[-2:].max() > least)
 
 
 def reading_step(output: Reals) -> float:

@@ -12,6 +12,7 @@ from fdigen.identify.logs.rivals import most_different
 POOR_FIT = 0.2
 """Of the response's spread, not counting the sensor's noise: a miss that anyone can see."""
 _GAIN_RANGE = 2.0  # a loop with an Ms of 1.4 on the middle one keeps an Ms under 2 on both ends
+_RISE_TO_COME = 1.5  # an integrator has less once the log has lasted as long as its lag
 _WORSE = 2.0  # times the error that is to be expected, at which a validation has failed
 _CLOSE = 0.02  # of the output's spread; a validation this close has held, whatever was expected
 
@@ -38,6 +39,14 @@ def fit_checks(identified: Identification) -> list[Check]:
             _GAIN_RANGE,
             f"The log does not fix the size of the gain: {time:.3g} s after a step, the output "
             f"may have moved {least:.2g} to {most:.2g} times as far as this model's. {repeat}",
+        ),
+        (
+            "steepest rise after the log, over that in it",
+            _rise_to_come(identified),
+            _RISE_TO_COME,
+            "The readings end while the output is still gathering speed, so they do not show "
+            "whether the plant levels off, rings or integrates. Log for several times as long, "
+            "with a step that keeps the sensor within its range.",
         ),
         (
             "misfit beyond the noise, over the response",
@@ -90,6 +99,14 @@ def evidence_of(identified: Identification, validation: Validation | None) -> Ev
         (float(experiment.output.min()), float(experiment.output.max())),
         failure,
     )
+
+
+def _rise_to_come(identified: Identification) -> float:
+    """The steepest slope of a step that lasts twice as long as the log, over that within it."""
+    delay = identified.fit.dynamics.delay
+    time = delay + np.linspace(0, 2, 201) * (identified.experiment.time_after_move - delay)
+    slopes = np.abs(np.diff(identified.fit.step(time)))
+    return float(slopes.max() / slopes[:100].max())
 
 
 def _failure(identified: Identification) -> str:
