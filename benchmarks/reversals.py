@@ -61,7 +61,7 @@ def sign_changes(step):
 
 
 def measured(at, dt, tunable):
-    """Whether it reverses, its states, the top of its band times dt, and CPU seconds."""
+    """Whether it reverses, its states, its upper band edge times dt, and CPU seconds."""
     with tempfile.TemporaryDirectory() as folder:
         started = time.process_time()
         fdigen.c(at(fdigen.s), folder, dt=dt, tunable=tunable, verify=False)
@@ -75,17 +75,17 @@ def measured(at, dt, tunable):
 def main():
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 8
     measured(lambda s: 1 / s, 1e-3, False)  # so that imports are not timed
-    print("| Controllers | Terms | Reverse | Mean states | Top of the band · dt | Mean seconds |")
+    print("| Controllers | Terms | Reverse | Mean states | Upper band edge · dt | Mean seconds |")
     print("|---|---|---|---|---|---|")
     total = 0
     for form in sys.argv[2:] or ("whole", "tunable"):
         for label, kind in KINDS.items():
             runs = [measured(*controller(kind, seed), form == "tunable") for seed in range(count)]
-            reverses, states, tops, seconds = np.array(runs).T
+            reverses, states, edges, seconds = np.array(runs).T
             total += reverses.sum()
             print(
                 f"| {label} | {form} | {reverses.sum():.0f} of {count} | {states.mean():.1f} | "
-                f"{tops.min():.2g} to {tops.max():.2g} | {seconds.mean():.2f} |",
+                f"{edges.min():.2g} to {edges.max():.2g} | {seconds.mean():.2f} |",
                 flush=True,
             )
     return int(total > 0)

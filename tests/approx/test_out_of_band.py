@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from scipy import signal, special
 
 import fdigen
@@ -126,7 +128,6 @@ def test_a_stated_band_that_is_low_enough_does_not_reverse():
     assert not design.warnings
 
 
-@slow
 def test_a_stated_band_keeps_its_tolerance_and_warns_with_a_top_that_works():
     options = {"dt": 0.005, "sampled": True}
     design = fdigen.design("1+0.25*s", band=(0.1, 200), **options)
@@ -197,6 +198,26 @@ def test_a_looser_tolerance_never_needs_more_poles(system, sampled):
 
 
 @slow
+@settings(max_examples=8)
+@given(
+    st.sampled_from(["s^-{}", "s^{}", "1/(1 + (s/30)^{})", "2 + 3/s^0.8 + 0.05 s^{}"]),
+    st.integers(20, 70),
+    st.sampled_from([200, 500, 1000]),
+    st.tuples(st.floats(0.03, 0.3), st.floats(0.3, 3)),
+    st.tuples(st.floats(1, 2), st.floats(1.1, 2)),
+)
+def test_loosening_any_tolerance_costs_no_pole_and_adds_no_fault(form, order, edge, tight, factors):
+    options = {"band": (10, edge), "dt": 1e-3, "sampled": True}
+    tighter, looser = (
+        fdigen.design(form.format(order / 100), tol_db=db, tol_deg=degrees, **options)
+        for db, degrees in (tight, np.multiply(tight, factors).tolist())
+    )
+    assume(not tighter.warnings)
+    assert looser.order <= tighter.order
+    assert not looser.warnings
+
+
+@slow
 @pytest.mark.parametrize(
     ("function", "dt"),
     [
@@ -226,14 +247,14 @@ def test_a_dip_that_a_clipped_kick_would_expose_does_not_pass(tmp_path):
 
 
 @slow
-def test_the_design_command_says_what_is_unsound(cli):
+def test_the_design_command_names_the_fault(cli):
     found = cli("design", "s^0.8", "--method", "wei2", "--sampled")
     assert "WARNING: After a unit step the output reverses" in found.stdout
     assert "use --method minimax" in found.stdout
 
 
 @slow
-def test_where_no_model_is_sound_the_one_taken_has_no_resonance_above_the_band():
+def test_where_every_model_has_a_fault_the_one_taken_has_no_resonance_above_the_band():
     """The release at commit ab4cf37 has 8.6 times the exact gain here."""
     design = fdigen.design("s^0.9", band=(1, 100), dt=0.01, sampled=True)
     omega, response = signal.freqz_zpk(*digital(design, 0.01), np.linspace(1, 3.14, 300))

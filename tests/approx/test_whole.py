@@ -46,7 +46,7 @@ SYSTEMS = {
     "narrow band": (pid, (900, 1000), 3),
     "two thirds of Nyquist": (lambda s: s**-0.5, (1, 2000), 8),
 }
-# The first needs it to stay sound above the band, and the second to keep its DC gain.
+# The first needs it to keep its gain down above the band, and the second to keep its DC gain.
 ONE_MORE_AS_SAMPLED = ("nearly cancelling", "cancelling at the top")
 
 

@@ -6,7 +6,6 @@ that contour.
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +14,14 @@ from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.discrete import warped
 from fdigen.rational.model import Model
 
+MARGINS = (0.6, 0.3, 0.1, 0.01, 0.0)
+"""How far inside the limits a fit aims: the fraction of the exact step response that it keeps.
+With no margin, the step may dip past zero by nearly as much as is negligible."""
+USUAL_MARGIN = 0.1
+"""Clear of zero, so that rounding or a clipped kick reverses nothing. With less than this, the gain
+comes nearer its ceiling too, and a lead may ring."""
+
+_RIPPLE = 0.05  # how far, relatively, a lead's settled step response may be from the exact one
 _DAMPING = 18.0  # moves the contours outwards, so that aliasing is exp(-18) of the response
 _CIRCLE_POINTS = 4 * EVERY_SAMPLE  # the damping then magnifies rounding by only exp(18/4)
 _EULER_TERMS = 10  # summed plainly, and as many more with binomial weights
@@ -23,34 +30,27 @@ _SHORTEST_DIP = 6  # samples
 _SETTLED_AFTER = 10  # radians of the band edge; from then on the tolerance binds the step
 
 
-@dataclass(frozen=True)
-class Margins:
-    """How far inside the limits a fit aims."""
-
-    floor: float
-    """The step response keeps at least this fraction of the exact one..."""
-    slack: float = 1e-6
-    """...less this fraction of its peak."""
-    gain: float = 0.97
-    """How much of the gain's ceiling is used; the rest is for between the frequencies."""
-    ripple: float = 0.05
-    """How far, relatively, a lead's step response may be from the exact one once it settles."""
-
-
 class Conditions:
     """The conditions on `model * known + beside`, each as an excess that must not be positive."""
 
     def __init__(
-        self, limits: OutOfBandLimits, dt: float, margins: Margins, known: Model, beside: Model
+        self,
+        limits: OutOfBandLimits,
+        dt: float,
+        margin: float,
+        band_error: float,
+        known: Model,
+        beside: Model,
     ) -> None:
+        """`band_error` is the relative error allowed in the band, which shows in the step too."""
         edge, last = limits.omega[0], limits.omega[-1] * (1 - 1e-4)
         late = limits.samples * dt * edge < _SETTLED_AFTER
         chosen = np.arange(len(limits.samples))
         chosen = chosen[(chosen < EVERY_SAMPLE) | (late & (chosen % 2 == 0))]
         contour, inversion = _inversion(limits.samples[chosen], dt)
-        rows, self._step_bounds = _keeping_signs(limits, chosen, margins)
-        if limits.is_lead and margins.ripple < math.inf:
-            more_rows, more_bounds = _settling(limits, chosen, edge * dt, margins.ripple)
+        rows, self._step_bounds = _keeping_signs(limits, chosen, margin)
+        if limits.is_lead and margin >= USUAL_MARGIN:
+            more_rows, more_bounds = _settling(limits, chosen, edge * dt, _RIPPLE + band_error)
             rows = np.vstack([rows, more_rows])
             self._step_bounds = np.append(self._step_bounds, more_bounds)
         self._step_rows = rows @ inversion
@@ -62,8 +62,10 @@ class Conditions:
         ceiling = np.interp(omega, limits.omega, limits.ceiling(limits.exact_gain[0]))
         self._near = omega <= limits.stands_in_to
         self._ceiling = np.where(self._near, np.minimum(ceiling, STAND_IN * exact), ceiling)
-        self._ceiling *= margins.gain
-        self._floor = exact[self._near] / STAND_IN / margins.gain
+        # The rest of the ceiling is for the frequencies between these.
+        usable = 0.97 if margin >= USUAL_MARGIN else 0.99
+        self._ceiling *= usable
+        self._floor = exact[self._near] / STAND_IN / usable
 
         self.points = np.append(contour, 1j * warped(omega, dt))
         self._known, self._beside = known.at(self.points), beside.at(self.points)
@@ -107,7 +109,7 @@ def _inversion(samples: np.ndarray, dt: float) -> tuple[Complexes, Complexes]:
 
 
 def _keeping_signs(
-    limits: OutOfBandLimits, chosen: np.ndarray, margins: Margins
+    limits: OutOfBandLimits, chosen: np.ndarray, margin: float
 ) -> tuple[Reals, Reals]:
     """Rows and bounds on the step response at the `chosen` of the judged samples.
 
@@ -120,7 +122,8 @@ def _keeping_signs(
     (clear,) = np.nonzero(signs)
     # Where the exact response is negligible, the last clear sign goes on.
     signs = signs[clear[np.maximum(np.searchsorted(clear, np.arange(len(signs)), "right") - 1, 0)]]
-    least = np.minimum(margins.floor * signs * exact, 2 * signs * exact) - margins.slack * peaks
+    slack = (1e-6 if margin else 0.7 * NEGLIGIBLE) * peaks
+    least = np.minimum(margin * signs * exact, 2 * signs * exact) - slack
     rows, bounds = np.diag(-signs), -least
     edges = [0, *np.flatnonzero(np.diff(signs)) + 1, len(signs)]
     extremes = [a + int(np.abs(exact[a:b]).argmax()) for a, b in itertools.pairwise(edges)]
@@ -129,7 +132,7 @@ def _keeping_signs(
         first = max(before, int(np.searchsorted(samples, time / 2)) - 1)
         for index in range(first + 1, min(after, np.searchsorted(samples, 2 * time + 4)) + 1):
             if index < after or after == len(signs) - 1:
-                rows[index], bounds[index] = 0, margins.slack * peaks[index]
+                rows[index], bounds[index] = 0, slack[index]
                 rows[index, index - 1 : index + 1] = signs[crossing], -signs[crossing]
     scale = np.abs(exact) + NEGLIGIBLE * peaks
     return rows / scale[:, None], bounds / scale

@@ -15,7 +15,7 @@ from fdigen.approx.fit.conditions import Conditions
 from fdigen.approx.fit.problem import Candidate, Linearisation, Problem
 from fdigen.approx.spec import Deviation
 from fdigen.base.arrays import Complexes, Reals
-from fdigen.numerics.quadratic import minimised
+from fdigen.numerics.quadratic import Affine, minimax_step
 from fdigen.rational.model import Model
 
 ENOUGH = 0.97
@@ -23,6 +23,8 @@ ENOUGH = 0.97
 
 _STEPS = 40  # about ten are usual
 _CONVERGED = 0.003  # a step that promises a smaller fraction of the error is not taken
+_MANY_STEPS = 5  # that each gain what the last one promised
+_THINNING = 3  # a step heeds one frequency in so many, and all that are near a peak of the error
 _PENALTY = 0.1  # nepers of error that count as much as breaking a condition by 100%
 _KEPT = 0.005  # a condition broken by less than this is within its own margin
 _LOOSEST = math.pi / 2  # beyond this many nepers or radians, a fit has nothing to hold on to
@@ -55,17 +57,17 @@ class _Iterate:
         return float(self.excesses.max(initial=0))
 
 
-def within_tolerance(problem: Problem, model: Model, tolerance: Deviation | None) -> Model:
-    """A minimax fit, with its error shared anew between magnitude and phase if it misses.
+def reach(tolerance: Deviation) -> float:
+    """The largest |ln(model/target)| that might be shared out so that both parts meet this."""
+    return 1.1 * math.hypot(*np.minimum(tolerance.nepers_and_radians, _LOOSEST))
 
-    `model` has the least largest |ln(model/target)|. No model of its order can meet a tolerance
-    whose two parts together allow less than that.
-    """
+
+def within_tolerance(problem: Problem, model: Model, tolerance: Deviation | None) -> Model:
+    """A minimax fit, with its error shared anew between magnitude and phase if it misses."""
     if tolerance is None:
         return model
     error = Deviation.between(model.at(problem.points), problem.target)
-    allowed = np.minimum(tolerance.nepers_and_radians, _LOOSEST)
-    in_reach = error.nepers_and_radians.max() < 1.1 * math.hypot(*allowed)
+    in_reach = error.nepers_and_radians.max() < reach(tolerance)
     if error.fraction_of(tolerance) <= ENOUGH or not in_reach:
         return model
     return constrained_fit(problem, model, tolerance).model
@@ -77,8 +79,12 @@ def constrained_fit(
     tolerance: Deviation,
     conditions: Sequence[Conditions] = (),
     enough: float = 0.0,
+    may_give_up: bool = False,
 ) -> Refined:
-    """Ends early once the conditions hold and the fraction of the tolerance is `enough`."""
+    """Ends early once the conditions hold and the fraction of the tolerance is `enough`.
+
+    If it `may_give_up`, it also ends once the tolerance is many steps away.
+    """
     box = np.minimum(tolerance.nepers_and_radians, _LOOSEST)
     count = len(problem.points)
 
@@ -101,7 +107,8 @@ def constrained_fit(
             step, promised, multipliers = _step(
                 problem, linear, now, conditions, box * merit, merit, penalty / merit, damping
             )
-            if not promised > _CONVERGED:
+            is_far = now.used * (1 - _MANY_STEPS * promised) > 1
+            if not promised > _CONVERGED or (is_far and may_give_up):
                 break
             for length in (1, 0.5, 0.25, 0.1):
                 trial = evaluated(linear.moved(length * step))
@@ -130,7 +137,7 @@ def _step(
     """The step, the part of the merit that it promises to remove, and the errors' multipliers."""
     columns, size = linear.columns, linear.columns.shape[1]
     errors = np.vstack([columns.real / box[0], columns.imag / box[1]])
-    excesses, changes, whole_axis = [np.zeros((0, size))], [columns], [columns]
+    excesses, changes, whole_axis = [], [columns], [columns]
     for each, values in zip(conditions, now.outside, strict=True):
         outside = linear.columns_at(each.points)
         excess, change = each.slopes(values, outside)
@@ -138,24 +145,27 @@ def _step(
         changes.append(change)
         whole_axis.append(outside[-len(change) :])
     # The linearisation holds while the model and its denominator both change by little.
-    denominator = np.vstack(whole_axis) * (np.arange(size) >= linear.for_zeros)
-    moves = np.vstack([denominator, *changes]) / math.sqrt(len(denominator))
-    moves = np.vstack([moves.real, moves.imag])
+    denominator = np.vstack(whole_axis)[::_THINNING]
+    denominator[:, : linear.for_zeros] = 0
+    both = np.vstack([denominator, np.vstack(changes)[::_THINNING]]) / math.sqrt(len(denominator))
+    moves = np.vstack([both.real, both.imag])
+    some_errors = errors[::_THINNING]
+    scaled = _orthonormal(linear.directions(size), some_errors / math.sqrt(len(some_errors)), moves)
+    errors, moves = errors @ scaled, moves @ scaled
 
-    scaled = _orthonormal(linear.directions(size), errors / math.sqrt(len(errors)), moves)
+    signed = np.append(now.errors, -now.errors)
+    is_near_peak = signed > now.used / 2
+    (kept,) = np.nonzero(is_near_peak | (np.arange(len(signed)) % _THINNING == 0))
+    groups = [Affine(signed[kept] / merit, np.vstack([errors, -errors])[kept])]
+    if conditions:
+        # The row of zeros leaves nothing to gain once every condition holds.
+        slopes = np.vstack([*excesses, np.zeros(size)]) @ scaled
+        groups.append(Affine(penalty * np.append(now.excesses, 0), penalty * slopes))
     limits, room = _pole_limits(problem, now.candidate, size)
-    free, split = scaled.shape[1], 2 * len(errors)
-    # The last two unknowns are the largest error and the largest excess.
-    rows = np.vstack([errors, -errors, *excesses, np.zeros(size), limits]) @ scaled
-    rows = np.column_stack([rows, np.zeros((len(rows), 2))])
-    rows[:split, free] = rows[split : len(rows) - len(limits), free + 1] = -1
-    bounds = np.concatenate([-now.errors / merit, now.errors / merit, -now.excesses, [0], room])
-    curvature = np.zeros((free + 2, free + 2))
-    moves = moves @ scaled
-    curvature[:free, :free] = damping * moves.T @ moves + 1e-9 * np.eye(free)
-    cost = np.append(np.zeros(free), [1, penalty])
-    solution, multipliers = minimised(curvature, cost, rows, bounds)
-    return scaled @ solution[:free], 1 - float(cost @ solution), multipliers[:split]
+    curvature = damping * moves.T @ moves + 1e-9 * np.eye(moves.shape[1])
+    multipliers = np.zeros(len(signed))
+    step, left, multipliers[kept] = minimax_step(curvature, groups, Affine(-room, limits @ scaled))
+    return scaled @ step, 1 - left, multipliers
 
 
 def _orthonormal(directions: Reals, *measures: Reals) -> Reals:

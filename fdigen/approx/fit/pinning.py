@@ -2,8 +2,8 @@
 
 To keep up a phase lead, a fit wants poles faster than any that is allowed. In a band above all
 of a system's corners, it wants roots at the origin or just right of it. Left to push against such
-a limit the iteration stalls, so each way of pinning roots is fitted roughly, and the best of
-those are refined.
+a limit the iteration stalls, so each way of pinning roots is fitted roughly, and the best is
+refined. While that still pushes against the limit, one more pole is pinned.
 """
 
 import math
@@ -24,7 +24,7 @@ Start = Callable[[int, int], Model]
 _SPACING = 1.8  # between neighbouring roots; closer ones have large residues that cancel
 _SEVERAL_PINS_AT = -0.5  # a value of z, where each pin triples the gain at Nyquist
 _BELOW_BAND = 100.0  # a root this far below the band is within 0.6 degrees of one at the origin
-_MOST_REFINED = 4  # refining takes ten times as long as a rough fit
+_WORTH_A_PIN = 0.98  # one more has to lower the error so much
 _AT_A_LIMIT, _PER_PIN = 1.2, 1.02  # the handicaps in `_Attempt.rank`
 
 
@@ -65,29 +65,25 @@ def pinned_fit(
 
     families = [f for f in _slow_pins(problem) if f[0].order <= poles and len(f[0].zeros) <= zeros]
     most = [min(poles - slow.order, most_fast) for slow, _ in families]
-    queue = []
+    rough = []
     for family in range(len(families)):
         for count in range(most[family] + 1):
-            queue.append((family, count))
+            rough.append((family, count))
             if not attempt(family, count).rough.projected:
                 break
-    queue.sort(key=lambda choice: attempt(*choice).rank)
-    best, least = attempt(*queue[0]).rough.model * attempt(*queue[0]).pins, math.inf
-    done: set[tuple[object, int]] = set()
-    while queue and len(done) < _MOST_REFINED:
-        family, count = queue.pop(0)
+    family, fewest = min(rough, key=lambda pins: attempt(*pins).rank)
+    best, least = attempt(family, fewest).rough.model * attempt(family, fewest).pins, math.inf
+    # The minimax fit reaches further out than the rough one did, so it may need more pins.
+    for count in range(fewest, most[family] + 1):
         tried = attempt(family, count)
-        if (family, count) in done or tried.rough.error > least:
-            continue
-        done.add((family, count))
+        if tried.rough.error > least:
+            break
         refined = minimax_fit(tried.problem, tried.rough.model, min(hopeless, least))
-        if refined.error < 0.98 * least:
-            best, least = refined.model * tried.pins, refined.error
-            if not refined.projected:
-                break
-            if count < most[family]:
-                # The minimax fit reaches further out than the rough one did.
-                queue.insert(0, (family, count + 1))
+        if not refined.error < _WORTH_A_PIN * least:
+            break
+        best, least = refined.model * tried.pins, refined.error
+        if not refined.projected:
+            break
     return best
 
 

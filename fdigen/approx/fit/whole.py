@@ -5,19 +5,20 @@ is made at the warped frequencies, so that it is the sampled filter that matches
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
-from fdigen.approx.fit.constrained import within_tolerance
+from fdigen.approx.fit.constrained import reach, within_tolerance
 from fdigen.approx.fit.pinning import pinned_fit
 from fdigen.approx.fit.power import starting_model
 from fdigen.approx.fit.problem import Problem
 from fdigen.approx.methods import whole_part
 from fdigen.approx.out_of_band import dc_gain
 from fdigen.approx.sampling import frequencies
-from fdigen.approx.spec import Needs, Spec
+from fdigen.approx.spec import Needs, Spec, deviation
 from fdigen.approx.substitution import exact_model
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.rational.discrete import warped
@@ -31,7 +32,7 @@ _UNASKED_PINS = 5  # enough to hold a half derivative to 0.4 degrees up to 1/dt
 _MATCHED_BELOW = 2.4  # |root * dt| up to which an exact root is kept, at z = exp(root * dt)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class WholeFit:
     """A system's fitting problem at any order."""
 
@@ -59,11 +60,27 @@ class WholeFit:
         known = Model(zeros, poles, 1.0) * origin
         return WholeFit(system, spec, needs, known, excess, is_minimum_phase(system / rational))
 
-    def model(self, n: int, hopeless: float = math.inf) -> Model:
-        """The best model with n fitted poles, whatever it does above the band."""
-        problem = self.problem(n)
-        fitted = pinned_fit(problem, self.start, *self.roots(n), self._most_pins(), hopeless)
-        return within_tolerance(problem, fitted, self.spec.tolerance) * self.known
+    def up_to(self, edge: float) -> "WholeFit":
+        """The same, with the band ending at `edge`."""
+        return replace(self, spec=replace(self.spec, band=(self.spec.band[0], edge)))
+
+    def model(self, n: int, may_give_up: bool = False) -> Model:
+        """The free fit: the best model with n fitted poles, whatever it does above the band.
+
+        If it `may_give_up`, one that cannot meet the tolerance is not refined to the end.
+        """
+        return _weighted(self, n, may_give_up) * self.known
+
+    def unweighted(self, n: int) -> Model:
+        """The quick first part of `model`, in which magnitude and phase count alike."""
+        return _unweighted(self, n, True)[1] * self.known
+
+    def used(self, model: Model) -> float:
+        """The fraction of the tolerance that a model uses; 0 if there is no tolerance."""
+        if not self.spec.tolerance:
+            return 0.0
+        error = deviation(model, self.system, self.spec.band, self.needs.dt)
+        return error.fraction_of(self.spec.tolerance)
 
     def roots(self, n: int) -> tuple[int, int]:
         """How many poles and zeros are fitted: n, and a roll-off for each exact zero too many."""
@@ -71,7 +88,7 @@ class WholeFit:
         poles = n + max(0, unpaired - max(self.excess, 0))
         return poles, max(0, poles + self.excess - unpaired)
 
-    def _most_pins(self) -> int:
+    def most_pins(self) -> int:
         """Each fast pin about triples the gain at Nyquist, so many need a tolerance to ask."""
         if self.spec.tolerance or not self.needs.dt:
             return _MOST_PINS
@@ -112,6 +129,18 @@ class WholeFit:
         fast = -high * 1.3 ** np.arange(1, abs(poles - zeros) + 1)
         rest = Model(fast, [], 1.0) ** (1 if zeros > poles else -1)
         return starting_model(0.5, shared, self.spec.band) * rest
+
+
+@lru_cache(maxsize=32)
+def _unweighted(whole: WholeFit, n: int, may_give_up: bool) -> tuple[Problem, Model]:
+    problem, tolerance = whole.problem(n), whole.spec.tolerance
+    hopeless = reach(tolerance) if tolerance and may_give_up else math.inf
+    return problem, pinned_fit(problem, whole.start, *whole.roots(n), whole.most_pins(), hopeless)
+
+
+@lru_cache(maxsize=32)
+def _weighted(whole: WholeFit, n: int, may_give_up: bool) -> Model:
+    return within_tolerance(*_unweighted(whole, n, may_give_up), whole.spec.tolerance)
 
 
 def _kept(roots: np.ndarray, needs: Needs) -> np.ndarray:
