@@ -1,5 +1,7 @@
 """Runs a command, and turns whatever ends it into one message and an exit status."""
 
+import atexit
+import gc
 import json
 import os
 import signal
@@ -14,11 +16,15 @@ from fdigen.base.errors import FdigenError
 from fdigen.cli.commands import fdigen
 
 _INTERRUPTED = "interrupted; any earlier output is whole"
+_ALLOCATIONS_PER_COLLECTION = 200_000
 
 
 def main() -> NoReturn:
     # Set before NumPy loads, this saves starting threads that would never be used.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A command makes few cycles and many lasting objects, which the default searches too often.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     interrupts.exit_promptly(lambda: _say(_INTERRUPTED), 130)
     for stream in (sys.stdout, sys.stderr):

@@ -102,8 +102,10 @@ def run_signal(
             errors = np.abs(difference)
             here = (positions >= start) & (positions < start + count)
             if here.any():
-                so_far = np.maximum(np.maximum.accumulate(errors), worst)
-                kept[:, here] = [row[positions[here] - start] for row in (actual, expected, so_far)]
+                picked = positions[here] - start
+                between = np.maximum.reduceat(errors[: picked[-1] + 1], [0, *picked[:-1] + 1])
+                so_far = np.maximum(np.maximum.accumulate(between), worst)
+                kept[:, here] = actual[picked], expected[picked], so_far
             if stride:
                 picked = np.arange(-start % stride, count, stride)
                 turns = np.exp(-1j * angle * (start + picked))

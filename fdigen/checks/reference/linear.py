@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fdigen.base.arrays import Reals
 from fdigen.digital.interface import SlowPart
 from fdigen.digital.multirate.frame import FrameMatrices
+from fdigen.numerics.filtering import cascade, one_pole
 from fdigen.rational.discrete import DiscreteModel
 
 
@@ -20,7 +21,7 @@ class Reference:
 
     def __init__(self, model: DiscreteModel, slow: Sequence[SlowPart] = ()) -> None:
         self._errors = [_MultirateError(part) for part in slow]
-        dtype = np.result_type(model.zeros, model.poles)
+        dtype = np.result_type(model.zeros, model.poles, float)
         self._gain = model.gain
         self._sections = np.zeros((max(model.order, 1), 6), dtype=dtype)
         self._sections[:, 0] = self._sections[:, 3] = 1
@@ -30,9 +31,7 @@ class Reference:
         self._state = np.zeros((len(self._sections), 2), dtype=dtype)
 
     def process(self, signal: ArrayLike) -> Reals:
-        from scipy.signal import sosfilt
-
-        output, self._state = sosfilt(self._sections, signal, zi=self._state)
+        output = cascade(self._sections, signal, self._state)
         return sum((each.process(signal) for each in self._errors), self._gain * output.real)
 
 
@@ -59,12 +58,10 @@ class _MultirateError:
         return self._after.process(errors[done : len(inputs)])
 
     def _at_each_frame(self, start: Reals, added: Reals) -> Reals:
-        from scipy.signal import lfilter
-
         states = np.zeros(added.shape)
         for index, row in enumerate(self._frame.change):
             drive = added[:, index] + states[:, :index] @ row[:index]
-            states[:, index] = lfilter([0, 1], [1, -1 - row[index]], drive, zi=[start[index]])[0]
+            states[:, index] = one_pole(1 + row[index], drive, start[index])
         return states
 
 

@@ -10,6 +10,7 @@ from fdigen.checks.reference.linear import reference_output
 from fdigen.checks.signals import HEADROOM, sparse_positions
 from fdigen.digital.interface import Interface, SlowPart
 from fdigen.digital.routines import routines_of
+from fdigen.numerics.filtering import one_pole
 from fdigen.rational.discrete import DiscreteModel
 from fdigen.targets.script import Script, ScriptedCall
 
@@ -221,8 +222,6 @@ def _allowing_for_cancellation(probe: Probe, interface: Interface) -> Probe:
 
     A slow low-pass barely moves during a short signal, but its terms may, and each is rounded.
     """
-    from scipy.signal import lfilter
-
     if probe.expected is None or interface.format.fixed:
         return probe
     terms = 0.0
@@ -232,7 +231,7 @@ def _allowing_for_cancellation(probe: Probe, interface: Interface) -> Probe:
         for term in fractions.terms:
             state = values
             for residue in term.residues:
-                state = lfilter([0, 1], [1, -1 - term.pole], state)
+                state = one_pole(1 + term.pole, state)
                 terms += np.abs((residue * state).real).max()
     return _raised_to(probe, terms, interface)
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 from fdigen.digital.program.expressions import (
     Add,
@@ -143,14 +144,24 @@ Node = TypeVar("Node")
 
 def find(kind: type[Node], root: object) -> Iterator[Node]:
     """Every node of one kind in a program, a part of one or a sequence of parts, in order."""
-    if isinstance(root, kind):
-        yield root
-    if isinstance(root, tuple | list):
-        for part in root:
-            yield from find(kind, part)
-    elif is_dataclass(root) and not isinstance(root, Type | Cell):
-        for each in fields(root):
-            yield from find(kind, getattr(root, each.name))
+    waiting: list[Any] = [root]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, kind):
+            yield node
+        if isinstance(node, (tuple, list)):
+            waiting += node[::-1]
+        else:
+            node_kind: type = type(node)
+            for name in _parts_last_first(node_kind):
+                waiting.append(getattr(node, name))
+
+
+@cache
+def _parts_last_first(kind: type) -> tuple[str, ...]:
+    if not is_dataclass(kind) or issubclass(kind, Type | Cell):
+        return ()
+    return tuple(each.name for each in reversed(fields(kind)))
 
 
 def increase(target: Local | State, amount: Expression) -> Assign:

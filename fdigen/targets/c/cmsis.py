@@ -12,6 +12,7 @@ from fdigen.base.results import Files
 from fdigen.digital.formats import DOUBLE
 from fdigen.digital.interface import Interface
 from fdigen.digital.structure.biquads import biquad_responses, range_ratio, scaled_biquads
+from fdigen.numerics.filtering import cascade
 
 TIME_LIMIT = 1e-4
 """The largest error in a time response, as a fraction of its peak."""
@@ -116,8 +117,6 @@ def cmsis_header(interface: Interface, arrays: Arrays) -> str:
 
 def trial_signals(interface: Interface) -> dict[str, np.ndarray]:
     """A step long enough for the slowest pole, and noise, both too small to overflow q31."""
-    from scipy.signal import sosfilt
-
     slowest = min((abs(pole) for pole in interface.model.poles), default=1.0)
     count = int(np.clip(5 / max(slowest, 1e-12), 4096, _LONGEST_TEST))
     shapes = {"step": np.ones(count), "noise": np.random.default_rng(0).uniform(-1, 1, count)}
@@ -126,7 +125,7 @@ def trial_signals(interface: Interface) -> dict[str, np.ndarray]:
     sections = scaled_biquads(interface)
     return {
         name: interface.encode(
-            shape * interface.input_range / 2 / max(np.abs(sosfilt(sections, shape)).max(), 1)
+            shape * interface.input_range / 2 / max(np.abs(cascade(sections, shape)).max(), 1)
         )
         for name, shape in shapes.items()
     }
@@ -143,8 +142,6 @@ def frequency_error(interface: Interface, arrays: Arrays) -> float:
 
 def _inaccuracy(interface: Interface, arrays: Arrays) -> str:
     """What would be wrong with these arrays, or nothing."""
-    from scipy.signal import sosfilt
-
     _, _, _, _, a1, a2 = arrays.sections().T
     if np.any((np.abs(a1) > 1 + a2) | (a2 > 1)):
         return "rounding moves a pole outside the unit circle"
@@ -155,7 +152,7 @@ def _inaccuracy(interface: Interface, arrays: Arrays) -> str:
                 f"the frequency response is off by {error:.2g} (the limit is {FREQUENCY_LIMIT:g})"
             )
         for name, samples in trial_signals(interface).items():
-            exact = sosfilt(scaled_biquads(interface), samples.astype(float))
+            exact = cascade(scaled_biquads(interface), samples.astype(float))
             error = np.abs(_imitate(arrays, samples) - exact).max() / np.abs(exact).max()
             if not error <= _MARGIN * TIME_LIMIT:
                 return (
@@ -167,11 +164,9 @@ def _inaccuracy(interface: Interface, arrays: Arrays) -> str:
 
 def _imitate(arrays: Arrays, samples: np.ndarray) -> Reals:
     """The kernel's output, with the rounding that matters."""
-    from scipy.signal import sosfilt
-
     if samples.dtype.kind == "f":
-        return sosfilt(arrays.sections().astype(samples.dtype), samples)
+        return cascade(arrays.sections().astype(samples.dtype), samples)
     signal = samples.astype(float)
     for section in arrays.sections():
-        signal = (np.floor(sosfilt([section], signal)) + _ONE) % (2 * _ONE) - _ONE
+        signal = (np.floor(cascade([section], signal)) + _ONE) % (2 * _ONE) - _ONE
     return signal
