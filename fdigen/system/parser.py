@@ -12,19 +12,15 @@ Where those notations disagree with each other or with print, the text is refuse
 import math
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from typing import NamedTuple
 
 from fdigen.base.errors import InputError
 from fdigen.system import fomcon
 from fdigen.system.expression import System, exact_order, s, tanh, total
-from fdigen.system.tokens import Token, error_at, tokenize
+from fdigen.system.reading import CLOSERS, TokenReader
+from fdigen.system.tokens import Token, tokenize
 
-MAX_NESTING = 32
-
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _FUNCTIONS = {"sqrt": lambda x: x**0.5, "tanh": tanh, "coth": lambda x: 1 / tanh(x)}
 DELAY_IN_A_SYSTEM = (
     "a delay cannot be built: its phase falls without bound, so no RC network or small stable "
@@ -83,33 +79,11 @@ class _Value(NamedTuple):
         return _Value(self.system**power, self.delay * exact_order(power))
 
 
-class _Parser:
+class _Parser(TokenReader):
     def __init__(self, text: str, delay_allowed: bool) -> None:
-        self.text = text
+        super().__init__(text, tokenize(text))
         self.delay_allowed = delay_allowed
         self.last_delay: Token | None = None
-        self.tokens = tokenize(text)
-        self.position = 0
-        self.depth = 0
-
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.position]
-
-    def take(self) -> Token:
-        self.position += 1
-        return self.tokens[self.position - 1]
-
-    def error(self, token: Token, message: str) -> InputError:
-        return error_at(self.text, token.column, message)
-
-    @contextmanager
-    def blaming(self, token: Token) -> Iterator[None]:
-        """Give a column to an error that the algebra raises."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(token, str(error)) from None
 
     def whole(self) -> _Value:
         if self.next.kind == "end":
@@ -149,33 +123,15 @@ class _Parser:
             if token.text in ("*", "/"):
                 divided = self.take().text == "/"
                 factor, below = self.signed(), divided
-            elif token.kind in ("number", "name", "call") or token.text in _CLOSERS:
-                self.check_implied(token, divided)
+            elif token.kind in ("number", "name", "call") or token.text in CLOSERS:
+                # In K/(Ts+1) e^(-Ls), only a delay above the line is causal.
+                if token.text.lower() not in ("e", "exp"):
+                    self.check_implied(token, divided)
                 factor, below = self.power(), False
             else:
                 return value
             with self.blaming(token):
                 value = value.times(factor.to_the(-1) if below else factor)
-
-    def check_implied(self, token: Token, divided: bool) -> None:
-        if token.text.lower() in ("e", "exp"):
-            return  # in K/(Ts+1) e^(-Ls), only a delay above the line is causal
-        if token.kind == "number":
-            raise self.error(
-                token, "an operator is missing before this number; write * or, for a power, ^"
-            )
-        if divided:
-            raise self.error(
-                token,
-                "ambiguous: this factor could be above or below the line. "
-                "Write 1/(2 s) for below, or (1/2)*s for above",
-            )
-
-    def sign(self) -> float:
-        sign = 1.0
-        while self.next.text in ("+", "-"):
-            sign *= -1 if self.take().text == "-" else 1
-        return sign
 
     def signed(self) -> _Value:
         negative = self.sign() < 0
@@ -215,16 +171,14 @@ class _Parser:
 
     def atom(self) -> _Value:
         token = self.take()
-        self.depth += 1
-        if self.depth > MAX_NESTING + 1:
-            raise self.error(token, f"brackets are nested deeper than the limit of {MAX_NESTING}")
+        self.descend(token)
         if token.kind == "number":
             value = _Value(self.number(token))
         elif token.kind == "name":
             value = self.named(token)
         elif token.kind == "call":
             value = self.call(token)
-        elif token.text in _CLOSERS:
+        elif token.text in CLOSERS:
             value = self.bracketed(token)
         else:
             met = repr(token.text) if token.text else "the end of the text"
@@ -241,12 +195,7 @@ class _Parser:
 
     def bracketed(self, opener: Token) -> _Value:
         value = self.sum()
-        closer = _CLOSERS[opener.text]
-        if self.next.kind == "end":
-            raise self.error(opener, f"this bracket is never closed; add {closer!r}")
-        if self.next.text != closer:
-            raise self.error(self.next, f"expected {closer!r} to match {opener.text!r}")
-        self.take()
+        self.close(opener)
         return value
 
     def named(self, token: Token) -> _Value:
@@ -295,7 +244,7 @@ class _Parser:
             self.take()
             sign, first = self.sign(), self.next
             argument = self.atom()
-            bare = first.text not in _CLOSERS
+            bare = first.text not in CLOSERS
             if bare and (first.kind == "number" or self.number_follows()):
                 raise self.error(first, "put the whole exponent in brackets, as in e^(-2s)")
         exponent = self.undelayed(token, argument)
@@ -317,7 +266,7 @@ class _Parser:
         return value.system
 
     def argument(self, function: Token) -> _Value:
-        if self.next.text in _CLOSERS and (function.text, self.next.text) != ("sqrt", "["):
+        if self.next.text in CLOSERS and (function.text, self.next.text) != ("sqrt", "["):
             return self.bracketed(self.take())
         if self.text[function.column] == "√" and self.next.text.lower() == "s":
             return self.atom()

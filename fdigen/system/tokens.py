@@ -34,6 +34,13 @@ _TOKEN = re.compile(
       | (?P<operator>\*\*|\.[*/^]|[-+*/^(){}\[\]])""",
     re.VERBOSE,
 )
+# In equations a name may hold digits and any letters, and there are primes, lists and an `=`.
+_EQUATION_TOKEN = re.compile(
+    _TOKEN.pattern.replace(
+        r"s(?=e\s*\^|exp)|[A-Za-z_]+|[π√]", r"[π√]|[A-Za-z_Α-Ωα-ω][A-Za-z0-9_Α-Ωα-ορ-ω₀-₉]*"
+    ).replace("[-+*/^()", "[-+*/^=,'|()"),
+    re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
@@ -51,11 +58,11 @@ def error_at(text: str, column: int, message: str) -> InputError:
     return InputError(f"column {column + 1}: {message}\n    {shown}\n    {' ' * (column - start)}^")
 
 
-def tokenize(text: str) -> list[Token]:
+def tokenize(text: str, is_equation: bool = False) -> list[Token]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression has {len(text)} characters; the limit is {MAX_LENGTH}")
     plain = "".join(map(_plain, text)).rstrip().removesuffix(";")
-    label = _LABEL.match(plain)
+    label = None if is_equation else _LABEL.match(plain)
     column = label.end() if label else 0
     tokens = []
     while column < len(plain):
@@ -70,14 +77,14 @@ def tokenize(text: str) -> list[Token]:
             tokens += _bracketed([above, "/", below], column)
             column += 1
             continue
-        if call := CALL.match(plain, column):
+        if not is_equation and (call := CALL.match(plain, column)):
             end = _after_closing(text, plain, call.end() - 1)
             tokens.append(Token("call", plain[column:end], column))
             column = end
             continue
-        match = _TOKEN.match(plain, column)
+        match = (_EQUATION_TOKEN if is_equation else _TOKEN).match(plain, column)
         if match is None:
-            raise error_at(text, column, _why_not(plain, column))
+            raise error_at(text, column, _why_not(plain, column, "names" if is_equation else "s"))
         if (kind := match.lastgroup) and kind != "skip":
             word = _SYNONYMS.get(match[kind].lower(), match[kind])
             if word == "*" and re.fullmatch(r"\d[·∙]\d", text[max(0, column - 1) : column + 2]):
@@ -121,10 +128,10 @@ def _check_raised_dot(text: str, plain: str, column: int) -> None:
         )
 
 
-def _why_not(plain: str, column: int) -> str:
+def _why_not(plain: str, column: int, names: str) -> str:
     if plain[column] == ",":
         return (
             "a comma is ambiguous, as it could mark decimals or thousands; "
             "use a decimal point (0.5) and no separators"
         )
-    return f"{plain[column]!r} has no meaning here; use numbers, s, + - * / ^ and brackets"
+    return f"{plain[column]!r} has no meaning here; use numbers, {names}, + - * / ^ and brackets"

@@ -101,6 +101,23 @@ class Multiply:
 
 
 @dataclass(frozen=True)
+class Divide(_SameTypes):
+    """Of real numbers."""
+
+
+@dataclass(frozen=True)
+class Function:
+    """A real function of C's maths library, by the name that it has for a double."""
+
+    name: str
+    arguments: tuple[Expression, ...]
+
+    @property
+    def type(self) -> Type:
+        return self.arguments[0].type
+
+
+@dataclass(frozen=True)
 class _Unary:
     value: Expression
 
@@ -193,6 +210,7 @@ Expression = (
     Constant | Local | State
     | Add | Subtract | Change | Multiply | Negate | Shift | Remainder | Clamp | Convert
     | Select | Compare | IsSane | And | Or | Not
+    | Divide | Function
 )  # fmt: skip
 
 

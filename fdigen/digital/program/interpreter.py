@@ -10,6 +10,7 @@ from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 
 _RELATIONS = {"<": operator.lt, ">": operator.gt, "==": operator.eq}
+_NUMPY_NAMES = {"pow": "power"} | {f"a{n}": f"arc{n}" for n in ("sin", "cos", "tan", "tan2")}
 _REALS = {32: np.float32, 64: np.float64}
 
 
@@ -56,6 +57,12 @@ class Interpreter:
                 large, small = self._value(high), self._value(low)
                 self.state[self._key(high)] = large + small
                 self.state[self._key(low)] = small - ((large + small) - large)
+            case s.Solve(matrix, vector):
+                keys = [(vector.name, index) for index in range(vector.count or 0)]
+                entries = [self.state[matrix.name, index] for index in range(len(keys) ** 2)]
+                known = np.array([self.state[key] for key in keys])
+                solution = np.linalg.solve(np.reshape(entries, (len(keys), -1)), known)
+                self.state.update(zip(keys, solution, strict=True))
             case _:
                 raise TypeError(f"{statement} is no statement")
         return None
@@ -82,6 +89,10 @@ class Interpreter:
                 return of(left) - of(right)
             case e.Multiply(left, right, _, shift):
                 return of(left) * of(right) >> shift if shift else of(left) * of(right)
+            case e.Divide(left, right):
+                return of(left) / of(right)
+            case e.Function(name, arguments):
+                return getattr(np, _NUMPY_NAMES.get(name, name))(*map(of, arguments))
             case e.Shift(value, bits):
                 return of(value) >> bits if bits > 0 else of(value) << -bits
             case e.Remainder(value, bits):

@@ -76,6 +76,17 @@ class Fold:
 
 
 @dataclass(frozen=True)
+class Solve:
+    """Replaces `vector` with the solution of linear equations, and leaves `matrix` undefined.
+
+    The matrix is stored by rows. The order of the operations is the printer's own.
+    """
+
+    matrix: Member
+    vector: Member
+
+
+@dataclass(frozen=True)
 class If:
     condition: Expression
     body: tuple[Statement, ...]
@@ -108,7 +119,7 @@ class Return:
     value: Expression
 
 
-Statement = Assign | Let | Reset | Fold | If | Block | Call | Return
+Statement = Assign | Let | Reset | Fold | Solve | If | Block | Call | Return
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,11 @@ class ExpressionPrinter:
                 return self._infix(left, relation, right)
             case e.Multiply():
                 return self._product(expression)
+            case e.Divide(left, right):
+                return self._infix(left, "/", right)
+            case e.Function(name, arguments):
+                suffix = "f" if expression.type == e.FLOAT32 else ""
+                return f"{name}{suffix}({', '.join(map(self.text, arguments))})"
             case e.Shift(value, bits) if bits > 0:
                 return _Compound(f"{self._operand(value)} >> {bits}")
             case e.Shift(value, bits):

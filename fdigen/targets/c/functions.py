@@ -85,6 +85,9 @@ class FunctionPrinter:
                 return [f"return {text(value)};"]
             case s.Fold(high, low):
                 return _fold(type_name(high.type), text(high), text(low))
+            case s.Solve(matrix, vector):
+                self.expressions.helpers.add("solve")
+                return [f"{self._prefix}_solve(state->{matrix.name}, state->{vector.name});"]
             case _:
                 assert_never(statement)
 
