@@ -54,6 +54,7 @@ class _Model(PairKeywords, CompareKeywords, total=False):
 
 class DesignKeywords(_Model, total=False):
     sampled: bool | None
+    sampling: str | None
 
 
 class _Output(_Model, total=False):
@@ -87,6 +88,7 @@ class _Loop(TypedDict, total=False):
 
 class _Program(_Output, _Loop, total=False):
     type: str | None
+    sampling: str | None
     input_range: float | str | None
     output_range: float | str | None
     limits: Sequence[float | str] | None

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from fdigen.approx.substitution import exact_model, substituted
 from fdigen.base import progress, units
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
-from fdigen.rational.discrete import speed_at, warped
+from fdigen.rational.discrete import DiscreteModel, bilinear, speed_at, warped
 from fdigen.rational.model import Model, power_of_s
 from fdigen.system.analysis import require_stable
 from fdigen.system.expression import System, exact_order, s
@@ -88,6 +89,8 @@ class Design(Model):
     """If the model has a fault outside its band, how to get one that has none."""
     _notes: tuple[str, ...]
     _inherited: tuple[str, ...] = ()
+    is_held: ClassVar[bool] = False
+    """Whether it is sampled for an input that is constant over each period."""
 
     def __init__(
         self,
@@ -150,6 +153,21 @@ class Design(Model):
         """The response at `omega` in rad/s; for a prototype, that of the sampled filter."""
         return self.response(warped(omega, self.dt) if self.dt else omega)
 
+    def wanted(self, omega: Reals) -> Complexes:
+        """What `delivered` would be with no error."""
+        return self.system.response(omega)
+
+    @cached_property
+    def discrete(self) -> DiscreteModel:
+        """The sampled filter of a design that has a `dt`."""
+        assert self.dt
+        return bilinear(self, self.dt)
+
+    @property
+    def keeps_coefficients(self) -> bool:
+        """Whether the C must be exact, and may not spend the tolerance on shorter coefficients."""
+        return False
+
     @cached_property
     def _faults(self) -> dict[str, str]:
         return faults(self, self.system, self.spec.band, self.dt, self.spec.default_edge)
@@ -169,7 +187,7 @@ class Design(Model):
 
     def _plotted(self) -> tuple[Reals, Complexes, Complexes]:
         omega = self.spec.grid(600)
-        return omega, self.delivered(omega), self.system.response(omega)
+        return omega, self.delivered(omega), self.wanted(omega)
 
     def _summary(self) -> dict[str, str]:
         fitted = self.n or not self.system.is_rational
@@ -325,5 +343,5 @@ def _out_of_reach(design: Design, tolerance: Deviation) -> str:
 def with_warnings(design: Design, warnings: list[str]) -> Design:
     """The same design, with warnings about the system that it stands for."""
     twin = copy.copy(design)
-    vars(twin)["_inherited"] = tuple(warnings)
+    vars(twin)["_inherited"] = (*design._inherited, *warnings)
     return twin

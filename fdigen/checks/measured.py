@@ -64,11 +64,15 @@ def code_against_points(
         response = sine_response(library, quick.omega)
     ran, compared, model_check = ~np.isnan(response), None, None
     if ran.any() or len(points) == len(quick):
+        omega = quick.omega[ran]
         with np.errstate(all="ignore"):
+            if design.is_held:  # the points were measured with sines, and not behind a hold
+                response[ran] *= design.system.response(omega) / design.wanted(omega)
             impedance = 1 / response[ran] if inverted else response[ran]
         compared = _compared(model, quick[ran], impedance, design.error, RESPONSE_LIMIT)
     if left_out := len(points) - int(np.count_nonzero(ran)):
-        sampled = design.delivered(points.omega) ** (-1 if inverted else 1)
+        own = design.response if design.is_held else design.delivered
+        sampled = own(points.omega) ** (-1 if inverted else 1)
         name = f"its model against {len(points)} points, RMS"
         model_check = Check(name, 100 * points.rms(sampled), None, "%")
     return CodeAgainstPoints(compared, left_out, model_check)

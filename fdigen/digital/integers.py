@@ -51,7 +51,7 @@ def with_integers(interface: Interface, branches: tuple[Branch, ...], design: De
     if interface.gain_ranges:
         interface = _with_sampled_gains(interface, goal)
         branches = branches_of(interface)
-    for least_bits in _LEAST_BITS:
+    for least_bits in () if design.keeps_coefficients else _LEAST_BITS:
         rounded = _rounded(interface, branches, goal, least_bits)
         if rounded and goal.is_met(rounded[0]) and layout_of(*rounded):
             interface, branches = rounded
@@ -82,9 +82,7 @@ class _Goal:
         angles = np.union1d(angles, [_DC_ANGLE, 2, 3])
         omega = angles / interface.dt
         inside = (omega >= low) & (omega <= high)
-        own = np.nan_to_num(
-            np.abs(log_error(model.at_angles(angles), design.system.response(omega)))
-        )
+        own = np.nan_to_num(np.abs(log_error(model.at_angles(angles), design.wanted(omega))))
         least = tolerance.nepers_and_radians if tolerance else np.full(2, _UNSEEN)
         # Outside the band the model's own error is allowed, and what no output sample can show.
         quarter = interface.format.lsb / 4 * interface.output_range / interface.input_range
@@ -124,7 +122,7 @@ def sampled_error(interface: Interface, design: Design) -> Deviation:
     """The largest error in the band of the filter as it is generated."""
     omega = design.frequencies()
     response = interface.model.at_angles(omega * interface.dt)
-    return Deviation.between(response, design.system.response(omega))
+    return Deviation.between(response, design.wanted(omega))
 
 
 def _with_sampled_gains(interface: Interface, goal: _Goal) -> Interface:
@@ -136,7 +134,8 @@ def _with_sampled_gains(interface: Interface, goal: _Goal) -> Interface:
         plain.append(replace(term, gain=gain))
         made_up.append(replace(term, gain=gain, model=term.model * (term.gain / gain)))
     rounded = _sum_of(interface, plain)
-    return rounded if goal.is_met(rounded) else replace(interface, terms=tuple(made_up))
+    is_met = not goal.design.keeps_coefficients and goal.is_met(rounded)
+    return rounded if is_met else replace(interface, terms=tuple(made_up))
 
 
 def _sum_of(interface: Interface, terms: Sequence[ControllerTerm]) -> Interface:

@@ -23,7 +23,6 @@ from fdigen.digital.structure.branches import branches_of
 from fdigen.digital.structure.cells import Branch
 from fdigen.digital.structure.tracking import integral_time
 from fdigen.options.code import CodeOptions
-from fdigen.rational.discrete import bilinear
 
 
 @dataclass(frozen=True)
@@ -96,10 +95,9 @@ def _interface(
     name: str, design: Design, options: CodeOptions, designed: Sequence[GainTerm]
 ) -> Interface:
     assert design.dt
-    dt, band, model = design.dt, design.spec.band, bilinear(design, design.dt)
+    dt, band, model = design.dt, design.spec.band, design.discrete
     terms = [
-        ControllerTerm(t.name, t.gain, bilinear(t.design, dt), str(t.design.system))
-        for t in designed
+        ControllerTerm(t.name, t.gain, t.design.discrete, str(t.design.system)) for t in designed
     ]
     weights = dict(zip("pd", options.setpoint_weights or (), strict=False))
     tracking_time = options.tracking_time

@@ -6,7 +6,8 @@ from functools import cached_property
 from pathlib import Path
 
 from fdigen.approx.defaults import sample_period, specification
-from fdigen.approx.design import Design
+from fdigen.approx.design import Design, with_warnings
+from fdigen.approx.held import held_model, ringing
 from fdigen.approx.sampled import sampled_model
 from fdigen.approx.spec import Spec
 from fdigen.approx.terms import GainTerm
@@ -44,6 +45,8 @@ from fdigen.system.parser import parse
 
 # Two models, each within 0.1 dB and 1 degree of the controller, differ by up to 4% in loop gain.
 _OTHER_MODEL = 1.04
+# A mode that falls so far within a period is lost in the rounding: of a double, of other types.
+_SETTLED_IN_DOUBLE, _SETTLED = 1e-16, 1e-8
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,17 @@ class Request:
 
     def sampled_model(self) -> tuple[Design, Sequence[GainTerm]]:
         """The prototype of the C, and its terms if the options need each by itself."""
-        return sampled_model(self.system, self.spec, self.dt, self.code.needs_terms)
+        apart = self.code.needs_terms
+        if self.code.sampling != "held":
+            whole, terms = sampled_model(self.system, self.spec, self.dt, apart)
+            return with_warnings(whole, ringing(whole)), terms
+        if self.tuned_for:
+            raise InputError(
+                "a tuned controller was judged under the bilinear transform, and `sampling` held "
+                "would change its loop; leave it out"
+            )
+        settled = _SETTLED_IN_DOUBLE if self.code.type == "double" else _SETTLED
+        return held_model(self.system, self.spec, self.dt, apart, settled)
 
     @cached_property
     def plant(self) -> "NamedPlant | None":

@@ -11,6 +11,7 @@ from fdigen.options.schema import OptionGroup, one_of, option, positive, quantit
 _FIXED_POINT = ("q31", "q15")
 TYPES = ("float", "double", *_FIXED_POINT)
 FORMS = ("delta", "multirate", "biquad")
+SAMPLINGS = ("bilinear", "held")
 _LARGEST = 1e30  # leaves headroom in a float, which ends at 3e38
 _LARGEST_WEIGHT = 2  # weights are usually 0 to 1, and a fixed-point sum has room for 2
 
@@ -51,6 +52,12 @@ class CodeOptions(OptionGroup):
         "delta (parallel increments), multirate (the same, but slow states advance less often: "
         "cheaper, in float or double) or biquad (the textbook's). [delta]",
         "delta",
+    )
+    sampling: str | None = option(
+        one_of(SAMPLINGS),
+        "KIND",
+        "bilinear, or held: the input is constant over each period, and a step returns the exact "
+        "output at its end. [bilinear]",
     )
     input_range: float = option(
         _full_scale, "X", "What full scale stands for at a fixed-point input. [1]", 1.0

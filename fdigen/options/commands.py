@@ -56,11 +56,13 @@ _VERILOG = _borrowed(
     tracking="Add the ports track_valid and track_data, for the drive that was really applied.",
     tracking_time="How soon tracking takes effect. [the integral time]",
 )
+_SAMPLING = [option for option in CodeOptions.options() if option.name == "sampling"]
+_VERILOG += _SAMPLING
 _SCALING = ("input_range", "output_range", "limits", "rate_limit", "anti_windup")
 _VERILOG += [o for o in CodeOptions.options() if o.name in _SCALING] + VerilogOptions.options()
 
 COMMANDS: dict[str, Groups] = {
-    "design": _groups(*_SYSTEM, ModelOptions) | _ROLE | _DATA,
+    "design": _groups(*_SYSTEM, ModelOptions) | {"C": _SAMPLING} | _ROLE | _DATA,
     "compare": _groups(*_SYSTEM, without=("method", "tol_db", "tol_deg", "epsilon")) | _DATA,
     "spice": _groups(*_SYSTEM, OutputOptions, NetlistOptions) | _DATA,
     "c": _groups(*_SYSTEM, OutputOptions, CodeOptions, LoopOptions) | _ROLE | _DATA,

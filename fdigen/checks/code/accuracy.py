@@ -117,7 +117,7 @@ def _sine_angles(design: Design, interface: Interface) -> Reals:
     second = min(10 * low, math.sqrt(low * high))
     spread = np.geomspace(second, high, 4 + int(_SINES_A_DECADE * math.log10(high / second)))
     omega = design.frequencies()
-    error = log_error(design.delivered(omega), design.system.response(omega))
+    error = log_error(design.delivered(omega), design.wanted(omega))
     worst = omega[[np.abs(error.real).argmax(), np.abs(error.imag).argmax()]] * interface.dt
     return np.unique([low, *spread, *worst[worst > second]])
 
@@ -147,7 +147,7 @@ def tolerance_checks(
         certain = model + error * (1 - measured.doubt / np.maximum(np.abs(error), measured.doubt))
     deviation = Deviation.between(
         np.concatenate([interface.model.at_angles(grid * interface.dt), certain[inside]]),
-        design.system.response(np.concatenate([grid, measured.omega[inside]])),
+        design.wanted(np.concatenate([grid, measured.omega[inside]])),
     )
     if aliased:
         both = [deviation.db, aliased.db], [deviation.degrees, aliased.degrees]
@@ -206,8 +206,8 @@ class StepResponse:
     @staticmethod
     def of(run: SignalRun, design: Design) -> "StepResponse":
         assert design.dt
-        # The bilinear transform starts the step half a sample early.
-        time = (run.positions + 0.5) * design.dt
+        # The bilinear transform starts the step half a sample early, and a hold a whole one.
+        time = (run.positions + (1.0 if design.is_held else 0.5)) * design.dt
         shown = time <= max(1 / design.spec.band[0], 100 * design.dt)
         return StepResponse(
             time[shown], run.outputs[shown], step_response(design.system.at, time[shown])

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from fdigen.approx.design import Design
+from fdigen.approx.held import HeldDesign
 from fdigen.approx.spec import Deviation
 from fdigen.base import tools
 from fdigen.base.results import Check
@@ -11,6 +12,7 @@ from fdigen.checks.code import accuracy
 from fdigen.checks.code.aliasing import Aliasing, measure_aliasing
 from fdigen.checks.code.calls import call_checks
 from fdigen.checks.code.features import features_of
+from fdigen.checks.code.held import held_checks
 from fdigen.checks.code.out_of_band import out_of_band_checks
 from fdigen.checks.code.recovery import recovery_checks
 from fdigen.checks.code.rest import rest_checks
@@ -44,10 +46,15 @@ def verify_code(
     drives = in_loop or bool(options.limits or options.rate_limit)
     aliasing = measure_aliasing(build.unlimited, design) if interface.multirate else None
     aliased = aliasing.total if aliasing else None
+    long_step = measured.long_runs["step"]
+    if isinstance(design, HeldDesign):
+        in_time = held_checks(build.unlimited, design, long_step)
+    else:
+        beyond_band = out_of_band_checks(build.unlimited, design, long_step, drives)
+        in_time = [*step.checks(design), *beyond_band]
     checks = [
         *accuracy.tolerance_checks(measured, design, interface, aliased),
-        *step.checks(design),
-        *out_of_band_checks(build.unlimited, design, measured.long_runs["step"], drives),
+        *in_time,
         accuracy.response_check(measured, interface),
         *([aliasing.check] if aliasing else ()),
         *accuracy.rounding_checks(measured, interface),
@@ -70,9 +77,9 @@ def _budget(
     design: Design, interface: Interface, measured: accuracy.Measurements, aliasing: Aliasing | None
 ) -> dict[str, Deviation]:
     omega = design.frequencies()
-    prototype = design.response(omega)
+    prototype = design.delivered(omega) if design.is_held else design.response(omega)
     budget = {
-        "approximation": Deviation.between(prototype, design.system.response(omega)),
+        "approximation": Deviation.between(prototype, design.wanted(omega)),
         "discretisation": Deviation.between(design.delivered(omega), prototype),
     }
     if interface.format.is_short:

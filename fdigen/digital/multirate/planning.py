@@ -75,9 +75,7 @@ def deviation_with(
     interface: Interface, design: Design, omega: Reals, relative: Reals
 ) -> Deviation:
     """Against the exact system, if errors of these sizes point in the worst direction."""
-    error = log_error(
-        interface.model.at_angles(omega * interface.dt), design.system.response(omega)
-    )
+    error = log_error(interface.model.at_angles(omega * interface.dt), design.wanted(omega))
     return Deviation(
         float((np.abs(error.real) + relative).max(initial=0)) * DB_PER_NEPER,
         math.degrees((np.abs(error.imag) + relative).max(initial=0)),
@@ -101,7 +99,7 @@ def _room(interface: Interface, design: Design, angles: Reals) -> Reals:
     """The error that a sine of size 1 may have. A tolerance that is missed anyway sets no bound."""
     relative, inside = np.full(len(angles), MULTIRATE_LIMIT), _in_band(interface, angles)
     if (tolerance := design.spec.tolerance) and design.error.fraction_of(tolerance) <= 1:
-        exact = design.system.response(angles[inside] / interface.dt)
+        exact = design.wanted(angles[inside] / interface.dt)
         error = log_error(interface.model.at_angles(angles[inside]), exact)
         left = tolerance.nepers_and_radians[:, None] - np.abs([error.real, error.imag])
         relative[inside] = left.min(axis=0).clip(0, MULTIRATE_LIMIT)

@@ -35,6 +35,8 @@ def describe_code(realisation: Realisation) -> Section:
         f"{interface.form} form, dt = {interface.dt:g} s"
     )
     facts, notes = encode_interface(interface), _notes(realisation.design, interface)
+    if realisation.design.is_held:
+        summary, facts["sampling"] = f"{summary}, held", "held"
     if resolution := realisation.resolution:
         facts["resolution"] = vars(resolution)
         notes += _resolution_notes(resolution)
@@ -118,11 +120,13 @@ def _notes(design: Design, interface: Interface) -> list[str]:
     omega = design.frequencies()
     unsampled = Deviation.between(design.response(omega), design.system.response(omega))
     # Otherwise the budget would puzzle, with a part that is clearly larger than the whole.
-    if design.spec.method == "minimax" and unsampled.db > 1.2 * design.error.db:
+    is_fitted = design.spec.method == "minimax" and not design.is_held
+    if is_fitted and unsampled.db > 1.2 * design.error.db:
         notes.append("The model is fitted so that approximation and discretisation errors cancel.")
     nyquist = math.pi / interface.dt
     middle, highest = np.abs(design.system.response(np.array([nyquist / 2, nyquist])))
-    if highest > middle * 2**0.501 and interface.model.order:  # it rises faster than s^0.5
+    rises = highest > middle * 2**0.501  # faster than s^0.5
+    if rises and interface.model.order and not design.is_held:
         corner, leftmost = np.abs(design.poles).max(), 1 + interface.model.poles.real.min()
         notes.append(
             f"The rising gain rolls off at {corner:.3g} rad/s (a pole at z = {leftmost:.2g})."
@@ -168,7 +172,7 @@ def _coverage_notes(measured: Measurements, interface: Interface) -> list[str]:
 
 def _frequency_plots(design: Design, measured: Measurements) -> list[Plot]:
     def plots(omega: Reals, responses: dict[str, Complexes]) -> list[Plot]:
-        exact, allowed = design.system.response(omega), design.spec.tolerance
+        exact, allowed = design.wanted(omega), design.spec.tolerance
         limits = (allowed.db, allowed.degrees) if allowed else ()
         bode = charts.bode(omega, {"exact": exact} | responses)
         return bode + charts.errors(omega, responses, exact, *limits)

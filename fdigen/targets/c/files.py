@@ -61,12 +61,13 @@ def _header_values(realisation: Realisation) -> dict[str, Any]:
     method = f"{design.spec.method}, n={design.n}"
     if design.spec.k > 1:
         method += f", k={design.spec.k}"
+    exact = "exact" if design.is_held else "exact, by the bilinear transform"
     period_type = e.FLOAT32 if interface.format.fixed else interface.format.sample
     return {
         "realisation": realisation,
         "routines": routines_of(interface).values(),
         "system": textwrap.wrap(str(design.system).replace("*/", "* /"), 84),
-        "method": method if design.n else "exact, by the bilinear transform",
+        "method": method if design.n else exact,
         "period": literal(real(interface.dt, period_type)),
         "constants": {name: literal(each) for name, each in program.named_constants.items()},
         "members": [(type_name(member.type), member) for member in program.members],
