@@ -44,7 +44,11 @@ class PairKeywords(_Order, total=False):
     tol_deg: float | str | None
 
 
-class CompareKeywords(_Order, _Source, total=False):
+class _Set(TypedDict, total=False):
+    set: Mapping[str, float | str] | Sequence[str] | str | None
+
+
+class CompareKeywords(_Order, _Source, _Set, total=False):
     exact_integrator: bool | None
 
 
@@ -126,7 +130,7 @@ class FitKeywords(_Band, _Source, total=False):
     name: str | None
 
 
-class TuneKeywords(TypedDict, total=False):
+class TuneKeywords(_Set, total=False):
     controller: str | None
     ms: float | str | None
     objective: str | None

@@ -45,6 +45,13 @@ def _parameter(option: Option) -> click.Option:
     if option.values:
         count = len(option.values.split())
         names = [option.flag, option.name]
-        return click.Option(names, nargs=count, metavar=option.values, help=spelt(option.help))
+        return click.Option(
+            names,
+            nargs=count,
+            multiple=option.repeats,
+            callback=lambda context, parameter, value: None if value == () else value,
+            metavar=option.values.removesuffix("..."),
+            help=spelt(option.help),
+        )
     flags = f"{option.flag}/--no-{option.flag[2:]}" if option.negative else option.flag
     return click.Option([flags, option.name], is_flag=True, default=None, help=spelt(option.help))

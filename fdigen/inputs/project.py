@@ -115,7 +115,7 @@ def _tidy(table: Mapping[str, Any], known: Collection[str], where: str) -> dict[
             raise InputError(f"unknown key {written[:40]!r}{where}{hint}")
         if key in tidy:
             raise InputError(f"the key {key!r} is given twice{where}")
-        nested = isinstance(value, dict) and key not in ("systems", "columns")
+        nested = isinstance(value, dict) and key not in ("systems", "columns", "set")
         if nested or (isinstance(value, list) and key not in _LISTS):
             raise InputError(f"{key!r}{where} takes a single value, not a list or a table")
         tidy[key] = value

@@ -21,11 +21,13 @@ from fdigen.inputs.stored.fit import FIT_FILE, SavedFit, is_saved_fit, load_fit
 from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune, load_tune
 from fdigen.options.design import DesignOptions
 from fdigen.options.fit import DataOptions, StepTestOptions
+from fdigen.options.parameters import ParameterOptions
 from fdigen.options.schema import Given
 from fdigen.options.source import SourceOptions
 from fdigen.system.circuit import Circuit
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System
+from fdigen.system.names import require_names, with_values
 from fdigen.system.objects import as_plant, as_system
 from fdigen.system.readers import read_outline, read_saved_model
 
@@ -93,6 +95,13 @@ def resolve(given: object, role: Role | Literal["code"], options: Given) -> Subj
     if role == "data":
         return read_measurement(given, options)
     names_path = names_file(given) or _has_suffix(given, ".json")
+    if values := ParameterOptions.read(options).set:
+        if names_path or not isinstance(given, str):
+            raise InputError(
+                "`set` is for a name in an expression, and this has none; leave it out"
+            )
+        require_names(given, values, "`set`")
+        given = with_values(given, values)
     if names_path and (stored := _stored(argument(given), role)):
         _refuse_idle_options(stored, options)
         return stored
@@ -119,14 +128,21 @@ def resolve_task(command: str, given: object, role: Role, options: Given) -> Tas
     """As `resolve`, but a project file stands for its only system, and lends its options."""
     project = resolve(given, role, options)
     if not isinstance(project, Project):
-        return Task(project, options)
+        return Task(project, still_needed(project, options))
     entry, output = project.only_entry(command), project.output
     options, named = entry.options_for(command, options), entry.system
     if role == "plant" and "plant" in entry.options:
         named = entry.options["plant"]
         if entry.system is not None:
             output = None  # the project's folder is that system's
-    return Task(resolve(named, role, options), options, output)
+    subject = resolve(named, role, options)
+    return Task(subject, still_needed(subject, options), output)
+
+
+def still_needed(subject: Subject, options: Given) -> Given:
+    """An expression is repeated with its values in place, where `set` would find no name."""
+    is_settled = isinstance(subject, System | Plant)
+    return {name: value for name, value in options.items() if name != "set" or not is_settled}
 
 
 def known_plant(subject: Subject) -> KnownPlant:

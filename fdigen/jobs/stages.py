@@ -13,7 +13,7 @@ from fdigen.base import interrupts
 from fdigen.base.errors import FdigenError, MissingToolError
 from fdigen.base.results import Files
 from fdigen.inputs.stored.fit import FIT_FILE
-from fdigen.inputs.subject import Subject, resolve
+from fdigen.inputs.subject import Subject, resolve, still_needed
 from fdigen.jobs.publishing import publish
 from fdigen.jobs.request import Request, request_for
 from fdigen.options.commands import command_line
@@ -83,6 +83,7 @@ def prepare(command: str, system: object, folder: Path, given: Given) -> Draft:
 
 def draft_of(command: str, subject: Subject, folder: Path, given: Given) -> Draft:
     """Everything that can be refused is refused here."""
+    given = still_needed(subject, given)
     request = request_for(subject, {**_DEFAULTS.get(command, {}), **given})
     files: Files = {**request.source.files, **_plant_kept(request, folder)}
     artefacts = _artefacts(command, request)

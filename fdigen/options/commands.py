@@ -12,6 +12,7 @@ from fdigen.options.fit import DataOptions, StepTestOptions
 from fdigen.options.loop import LoopOptions
 from fdigen.options.netlist import NetlistOptions
 from fdigen.options.output import OutputOptions
+from fdigen.options.parameters import ParameterOptions
 from fdigen.options.schema import Given, Option, OptionGroup
 from fdigen.options.source import SourceOptions
 from fdigen.options.target import TargetOptions
@@ -31,7 +32,7 @@ def _borrowed(group: type[OptionGroup], **helps: str) -> list[Option]:
     return [replace(o, help=helps[o.name]) for o in group.options() if o.name in helps]
 
 
-_SYSTEM = (SourceOptions, DesignOptions)
+_SYSTEM = (SourceOptions, ParameterOptions, DesignOptions)
 _DATA = _groups(DataOptions)
 _SPECTRUM = [
     *_borrowed(
@@ -75,7 +76,7 @@ COMMANDS: dict[str, Groups] = {
     "fit": {"Spectrum": _SPECTRUM}
     | _groups(StepTestOptions, DataOptions)
     | {"Output": _borrowed(OutputOptions, name="What the report calls the model. [fdi]")},
-    "tune": _groups(TuneOptions)
+    "tune": _groups(TuneOptions, ParameterOptions)
     | {
         "Sampling": _borrowed(
             DesignOptions, dt="Allow for this sample period: 10ms. [the log's, or continuous]"

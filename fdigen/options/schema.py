@@ -36,7 +36,12 @@ class Option:
 
     @property
     def takes_list(self) -> bool:
-        return " " in self.values or self.values == "LIST"
+        return " " in self.values or self.values == "LIST" or self.repeats
+
+    @property
+    def repeats(self) -> bool:
+        """Whether the flag may be given several times. Its reader then gets a sequence."""
+        return self.values.endswith("...")
 
 
 def option(read: Reader[Any], values: str, help: str, default: Any = None) -> Any:

@@ -223,7 +223,7 @@ class _Parser(TokenReader):
         raise self.error(
             token,
             f"unknown name {token.text!r}. The variable is s; give every coefficient and order "
-            "as a number, such as 25e-6",
+            "as a number, such as 25e-6, or give the name a value with `set`",
         )
 
     def call(self, token: Token) -> _Value:
