@@ -11,6 +11,7 @@ from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
 from fdigen.identify.logs.log import Log
 from fdigen.identify.spectra.spectrum import Spectrum
+from fdigen.identify.transients.transient import Transient
 from fdigen.inputs.logs.columns import names_time
 from fdigen.inputs.logs.reading import log_from_arrays, log_from_table
 from fdigen.inputs.reading import Reading
@@ -21,6 +22,7 @@ from fdigen.inputs.spectra.points import chosen_points
 from fdigen.inputs.spectra.touchstone import is_touchstone, read_touchstone
 from fdigen.inputs.tables.rows import open_document
 from fdigen.inputs.tables.table import DataTable, plain_table
+from fdigen.inputs.transients import cell_log, thermal_arrays, thermal_curve
 from fdigen.options.fit import STEP_TEST_ROLES, DataOptions, StepTestOptions
 
 _SPECTRUM_OPTIONS = ("frequency_unit", "impedance_unit", "phase_unit", "sign", "sweep", "drop")
@@ -28,7 +30,7 @@ _SPECTRUM_OPTIONS = ("frequency_unit", "impedance_unit", "phase_unit", "sign", "
 _STEP_TEST_OPTIONS = ("model", "validate", "initial_input", "time_unit", "step", "step_time")
 _ARRAYS = (
     "give a file, a spectrum as (frequencies in Hz, complex impedances), or a step test as "
-    "(times, inputs, outputs)"
+    "(times, inputs, outputs); a thermal impedance is (times, Zth) with `model` cells"
 )
 
 _Points = tuple[Reals, Complexes]
@@ -37,20 +39,20 @@ _Points = tuple[Reals, Complexes]
 
 def load(
     data: object, options: DataOptions, steps: StepTestOptions, band: tuple[float, float] | None
-) -> tuple[Spectrum | Log, Reading]:
+) -> tuple[Spectrum | Log | Transient, Reading]:
     """Raises InputError."""
     if isinstance(data, str | os.PathLike):
         points, reading = _from_file(Path(str(data).strip()), options, steps)
     else:
         points, reading = _from_arrays(data, options, steps)
-    is_log = isinstance(points, Log)
+    is_log = isinstance(points, Log | Transient)
     if name := options.given(*_SPECTRUM_OPTIONS) if is_log else steps.given(*_STEP_TEST_OPTIONS):
         kinds = ("a spectrum", "a step test")
         raise InputError(
             f"{name} is for {kinds[not is_log]}, and {reading.source} is {kinds[is_log]}; "
             "leave it out"
         )
-    if isinstance(points, Log):
+    if isinstance(points, Log | Transient):
         return points, reading
     hertz, impedance = points
     return chosen_points(hertz, impedance, reading, options, band), reading
@@ -58,7 +60,7 @@ def load(
 
 def _from_file(
     path: Path, options: DataOptions, steps: StepTestOptions
-) -> tuple[Log | _Points, Reading]:
+) -> tuple[Log | Transient | _Points, Reading]:
     document = open_document(path)
     if options.sheet and not document.sheets:
         raise InputError(f"`sheet` is for a workbook, and {path} is text; leave it out")
@@ -69,8 +71,10 @@ def _from_file(
         return (hertz, impedance), reading
     table = instrument_table(document) or plain_table(document, options.sheet)
     table = replace(table, decimal=options.decimal)
+    if curve := thermal_curve(table, options, steps):
+        return curve
     if _is_step_test(table, options, steps):
-        return log_from_table(table, options, steps)
+        return cell_log(table, options, steps) or log_from_table(table, options, steps)
     hertz, impedance, reading = interpret(table, options)
     return (hertz, impedance), reading
 
@@ -97,7 +101,7 @@ def _is_step_test(table: DataTable, options: DataOptions, steps: StepTestOptions
 
 def _from_arrays(
     data: Any, options: DataOptions, steps: StepTestOptions
-) -> tuple[Log | _Points, Reading]:
+) -> tuple[Log | Transient | _Points, Reading]:
     if name := options.given("columns", "sheet", "decimal", "phase_unit"):
         raise InputError(f"{name} is for a file, not for arrays; leave it out")
     try:
@@ -113,6 +117,9 @@ def _from_arrays(
     stand_ins = steps.stated & {"dt", "step"}
     if not any(is_complex) and len(arrays) + len(stand_ins) >= 3:
         return log_from_arrays([a.astype(float) for a in arrays], steps, reading), reading
+    if is_complex == [False, False] and steps.model == "cells":
+        time, values = (a.astype(float) for a in arrays)
+        return thermal_arrays(time, values, steps, reading), reading
     if is_complex != [False, True]:
         raise InputError(_ARRAYS)
     per_hertz, per_ohm = options.frequency_unit or "Hz", options.impedance_unit or "ohm"

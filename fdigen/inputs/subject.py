@@ -16,6 +16,7 @@ import numpy as np
 
 from fdigen.base.errors import InputError
 from fdigen.control.evidence import KnownPlant
+from fdigen.identify.transients.transient import TransientModel
 from fdigen.inputs.project import Project, names_file, read_project
 from fdigen.inputs.stored.fit import FIT_FILE, SavedFit, is_saved_fit, load_fit
 from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune, load_tune
@@ -24,7 +25,7 @@ from fdigen.options.fit import DataOptions, StepTestOptions
 from fdigen.options.parameters import ParameterOptions
 from fdigen.options.schema import Given
 from fdigen.options.source import SourceOptions
-from fdigen.system.circuit import Circuit
+from fdigen.system.circuit import Circuit, impedance
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System
 from fdigen.system.names import require_names, with_values
@@ -34,12 +35,17 @@ from fdigen.system.readers import read_outline, read_saved_model
 if TYPE_CHECKING:
     from fdigen.identify.logs.log import Log
     from fdigen.identify.spectra.spectrum import Spectrum
+    from fdigen.identify.transients.transient import Transient
     from fdigen.inputs.reading import Reading
     from fdigen.inputs.stored.build import Build
 
 _NO_EVIDENCE = (
     "This fit holds one plant, and neither the noise of its log nor the other plants that the log "
     "allows. Run fdigen fit on the log again to allow for those."
+)
+_ONLY_CELLS = (
+    "This fit holds one network of cells, with no dead time, no noise and no other plants that its "
+    "data allow. For a loop, fit a plant to a log without `model` cells."
 )
 
 
@@ -54,7 +60,7 @@ class EquivalentCircuit:
 
 @dataclass(frozen=True)
 class Measurement:
-    points: Spectrum | Log
+    points: Spectrum | Log | Transient
     reading: Reading
     argument: str
     """What stands for it in a command line."""
@@ -152,6 +158,9 @@ def known_plant(subject: Subject) -> KnownPlant:
     if not isinstance(subject, Fit):
         raise _not_a_plant("a project file")
     saved = subject.saved
+    if isinstance(saved.model, TransientModel):
+        plant = Plant(impedance(saved.model.circuit) * saved.model.cells.polarity)
+        return KnownPlant(plant, None, [*saved.warnings, _ONLY_CELLS])
     if not isinstance(saved.model, Plant):
         raise InputError(
             f"{subject.path} holds the fit of a spectrum; a plant comes from a fit to a step test"

@@ -2,24 +2,26 @@
 
 import os
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 from fdigen import storage
 from fdigen.base.errors import InputError
-from fdigen.base.results import Files
 from fdigen.identify.logs.log import Log
 from fdigen.identify.spectra.cell_fit import PassiveFit
 from fdigen.identify.spectra.consistency import consistency
 from fdigen.identify.spectra.fitting import fit_cells, fit_circuit
 from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
+from fdigen.identify.transients.logs import recorded
+from fdigen.identify.transients.transient import TransientModel
 from fdigen.inputs.measurements import load
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.stored.fit import FIT_FILE, SavedFit
 from fdigen.inputs.stored.report import reports_on
 from fdigen.inputs.subject import Fit, Measurement, argument, resolve_task
+from fdigen.jobs.fitted import Fitted
 from fdigen.jobs.publishing import output_folder, publish
+from fdigen.jobs.transients import fitted_cells, reopened_cells, transient_in
 from fdigen.options.commands import command_line
 from fdigen.options.design import DesignOptions
 from fdigen.options.fit import DataOptions, StepTestOptions
@@ -30,18 +32,7 @@ from fdigen.report.files import REPORT_PATHS, load_result
 from fdigen.report.result import Result, Section
 from fdigen.report.sections import spectrum as spectrum_report
 from fdigen.report.sections.run import saved_plant_section
-
-
-@dataclass(frozen=True)
-class Fitted:
-    saved: SavedFit
-    sections: list[Section]
-    facts: dict[str, Any]
-    """For the top level of the report."""
-
-    @property
-    def files(self) -> Files:
-        return {FIT_FILE: self.saved.text()}
+from fdigen.system.delay import Plant
 
 
 def run_fit(data: object, output: str | Path | None, given: Given) -> Result:
@@ -53,7 +44,7 @@ def run_fit(data: object, output: str | Path | None, given: Given) -> Result:
         storage.check_target(folder, [FIT_FILE, *REPORT_PATHS])
     fitted = _fitted(measurement, given)
     model = fitted.saved.model
-    system = str(model.circuit if isinstance(model, SpectrumModel) else model)
+    system = str(model if isinstance(model, Plant) else model.circuit)
     arguments = [measurement.argument, *(["-o", str(folder)] if folder else [])]
     if "validate" in given:
         given = {**given, "validate": argument(given["validate"])}
@@ -67,8 +58,10 @@ def fitted_system(subject: Measurement | Fit, given: Given) -> Fitted:
     n = DesignOptions.read(given).n
     if isinstance(subject, Fit):
         return _reopened(subject, n)
+    if transient := transient_in(subject.points, subject.reading, given):
+        return fitted_cells(transient, subject.reading, given)
     named = _named_circuit(given)
-    if isinstance(subject.points, Log):
+    if not isinstance(subject.points, Spectrum):
         raise InputError(
             f"{subject.reading.source} is a step test, not a spectrum. Make a plant of it with: "
             f"fdigen fit {subject.argument} -o DIR"
@@ -79,12 +72,17 @@ def fitted_system(subject: Measurement | Fit, given: Given) -> Fitted:
 def _fitted(measurement: Measurement, given: Given) -> Fitted:
     points, reading = measurement.points, measurement.reading
     design, named = DesignOptions.read(given), _named_circuit(given)
+    if transient := transient_in(points, reading, given):
+        if design.band:
+            raise InputError(f"`band` is for a spectrum, and {reading.source} is a transient")
+        return fitted_cells(transient, reading, given)
     if isinstance(points, Log):
         if name := design.given("n", "band") or (named and "`circuit`"):
             raise InputError(
                 f"{name} is for a spectrum, and {reading.source} is a step test; leave it out"
             )
         return _plant(points, reading, given)
+    assert isinstance(points, Spectrum)
     if design.n and named:
         raise InputError("`n` counts cells, and `circuit` takes their place; give one of the two")
     return _spectrum(points, reading, design.n, named)
@@ -101,7 +99,9 @@ def _reopened(stored: Fit, n: int | None) -> Fitted:
     """With `n`, a network of cells is fitted again to the points that it holds."""
     saved, folder = stored.saved, stored.path.parent
     model, summary = saved.model, f"saved in {folder}, from {saved.data}"
-    if not isinstance(model, SpectrumModel):
+    if isinstance(model, TransientModel):
+        return reopened_cells(saved, model, n)
+    if isinstance(model, Plant):
         return Fitted(saved, [saved_plant_section(summary, saved.warnings)], {})
     if n and model.n not in (None, n):
         fit = fit_cells(model.spectrum, n)
@@ -167,7 +167,8 @@ def _plant(log: Log, reading: Reading, given: Given) -> Fitted:
             report.validation_section(identified, validation, second[1], start is not None)
         )
     warnings = [text for section in sections for text in section.warnings]
-    saved = SavedFit(fit.plant, Path(reading.source).name, warnings, evidence)
+    moved = recorded(identified.experiment, fit.response - fit.residual)
+    saved = SavedFit(fit.plant, Path(reading.source).name, warnings, evidence, moved)
     facts = {"kind": "step test", "model": identified.name, "rms": fit.rms}
     facts["plants"] = [str(plant) for plant in (fit.plant, *evidence.rivals.values())]
     facts |= {"noise": evidence.sensor.noise, "operating_point": asdict(evidence.operating_point)}

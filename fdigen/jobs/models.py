@@ -15,7 +15,7 @@ from fdigen.report.wording import advice
 
 def design_model(system: object, options: Given) -> Design:
     request = read_request(system, options)
-    if ModelOptions.read(options).sampled or request.code.sampling:
+    if ModelOptions.read(options).sampled or request.code.given("sampling"):
         model, _ = request.sampled_model()
     else:
         model = approximate(request.system, request.spec)

@@ -16,6 +16,7 @@ from fdigen.base.results import Check
 from fdigen.control.conditions import LoopConditions, logged_change
 from fdigen.control.evidence import KnownPlant, LoopBounds
 from fdigen.identify.spectra.spectrum import SpectrumModel
+from fdigen.identify.transients.transient import Recording, TransientModel
 from fdigen.inputs.stored.fit import FIT_FILE
 from fdigen.inputs.stored.tune import TUNE_FILE, TUNED_ON_ONE_PLANT
 from fdigen.inputs.subject import (
@@ -62,6 +63,8 @@ class Source:
     warnings: tuple[str, ...] = ()
     measured: SpectrumModel | None = None
     """The spectrum to which the circuit was fitted, and that fit."""
+    recording: Recording | None = None
+    """The thermal impedance or the log to which the system was fitted."""
     sections: Sequence[Section] = ()
     """For the report, on the fit or the tuning."""
     files: Mapping[str, str] = field(default_factory=dict)
@@ -168,6 +171,12 @@ def _request(subject: Subject, given: Given) -> Request:
         # A spectrum sets the band that was left out, and its cells have used up `n`.
         band = design.band or fit.spectrum.design_band(design.dt)
         design = replace(design, band=band, n=design.n if fit.n is None else None)
+    if recording := source.recording:
+        design = replace(design, band=design.band or recording.transient.design_band(design.dt))
+        if source.circuit:
+            if netlist.as_ == "admittance":
+                raise InputError("the cells of a transient are an impedance; leave out `as_`")
+            design, code = replace(design, n=None), replace(code, sampling=code.sampling or "held")
     spec = specification(design, is_controller=code.is_controller or loop.plant is not None)
     return Request(
         output.name, source, spec, sample_period(design), output, code, loop, netlist, verilog
@@ -185,20 +194,27 @@ def _source(subject: Subject, given: Given) -> Source:
 
 
 def _fitted_source(subject: Measurement | Fit, given: Given) -> Source:
+    from fdigen.identify.transients.responses import recording_of
     from fdigen.jobs.fit import fitted_system
 
     fitted = fitted_system(subject, given)
-    model = fitted.saved.model
+    model, band = fitted.saved.model, DesignOptions.read(given).band
     if isinstance(model, Plant):
         left_out = (
             f"The plant's dead time of {model.delay:g} s is not part of this model; "
             "delay its input or its output by as much."
         )
         source = Source(model.system, warnings=(left_out,) if model.delay else ())
+        if log := fitted.saved.log:
+            source = replace(source, recording=Recording(log, model.delay))
+    elif isinstance(model, TransientModel):
+        source = Source(impedance(model.circuit), model.circuit, recording=recording_of(model))
     else:
-        band = DesignOptions.read(given).band
         warnings = model.spectrum.extrapolation(band) if band else ()
         source = Source(impedance(model.circuit), model.circuit, warnings=warnings, measured=model)
+    if band and source.recording:
+        beyond = source.recording.transient.extrapolation(band)
+        source = replace(source, warnings=(*source.warnings, *beyond))
     return replace(
         source, arguments=(subject.argument,), sections=fitted.sections, files=fitted.files
     )

@@ -57,7 +57,7 @@ class CodeOptions(OptionGroup):
         one_of(SAMPLINGS),
         "KIND",
         "bilinear, or held: the input is constant over each period, and a step returns the exact "
-        "output at its end. [bilinear]",
+        "output at its end. [bilinear; held for the cells of a transient]",
     )
     input_range: float = option(
         _full_scale, "X", "What full scale stands for at a fixed-point input. [1]", 1.0

@@ -13,6 +13,7 @@ from fdigen.options.schema import OptionGroup, one_of, option
 SPECTRUM_ROLES = ("frequency", "real", "imaginary", "magnitude", "phase")
 STEP_TEST_ROLES = ("time", "input", "output", "setpoint")
 MODEL_NAMES = ("fopdt", "sopdt", "integrating", "zero", "parallel", "fractional", "fractional2")
+CELLS = "cells"
 FREQUENCY_UNITS = ("Hz", "mHz", "kHz", "MHz", "GHz", "rad/s")
 IMPEDANCE_UNITS = ("ohm", "uohm", "milliohm", "kohm", "megohm")
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -149,9 +150,10 @@ class StepTestOptions(OptionGroup):
     title = "Step test"
 
     model: str | None = option(
-        one_of(MODEL_NAMES),
+        one_of((*MODEL_NAMES, CELLS)),
         "NAME",
-        f"{', '.join(MODEL_NAMES[:-1])} or {MODEL_NAMES[-1]}. [the one that the data justify]",
+        f"{', '.join(MODEL_NAMES)}, or {CELLS} for a series R and RC cells. "
+        "[the one that the data justify]",
     )
     validate: object = option(_file_or_arrays, "FILE", "A second log to try the model on.")
     initial_input: float | None = option(

@@ -29,6 +29,8 @@ class Log:
     """The user did not say which column is the input, so the data may overrule the names."""
     input_before: float | None = None
     """The input before the first sample, if the user said that it stepped there."""
+    cell_units: tuple[float, float] | None = None
+    """If they are a cell's current and voltage, the input's unit in A and the output's in V."""
 
     def __len__(self) -> int:
         return len(self.time)

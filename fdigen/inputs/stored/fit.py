@@ -13,8 +13,10 @@ from fdigen.base.textfile import read_text
 from fdigen.base.version import __version__
 from fdigen.control.evidence import Evidence
 from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
+from fdigen.identify.transients.transient import Transient, TransientModel
 from fdigen.inputs.stored import migrations
 from fdigen.inputs.stored.codec import MALFORMED, Json, decode, encode, read_stored, require
+from fdigen.inputs.stored.transient import StoredTransient, TransientFit
 from fdigen.system.delay import Plant
 
 FIT_FILE = "fit.json"
@@ -25,21 +27,28 @@ _MAX_BYTES = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class SavedFit:
-    model: SpectrumModel | Plant
+    model: SpectrumModel | TransientModel | Plant
     data: str
     """The name of the file that was fitted."""
     warnings: Sequence[str]
     """Those of the fit, which hold for whatever is made from it."""
     evidence: Evidence | None = None
     """Of a step test. Format 1 has none."""
+    log: Transient | None = None
+    """Of a step test, without its level and its drift. Earlier releases did not store it."""
 
     def text(self) -> str:
         entries = {"format": FIT_FORMAT, "fdigen": __version__, "data": self.data}
         entries["warnings"] = self.warnings
         if isinstance(self.model, SpectrumModel):
             entries |= {"kind": "spectrum", **encode(_SpectrumFit.of(self.model))}
+        elif isinstance(self.model, TransientModel):
+            entries |= {"kind": "transient", **encode(TransientFit.of(self.model))}
         else:
-            entries |= {"kind": "step test", **encode(_LogFit(self.model, self.evidence))}
+            log = StoredTransient.of(self.log) if self.log else None
+            entries |= {"kind": "step test", **encode(_LogFit(self.model, self.evidence, log))}
+            if not log:
+                del entries["log"]  # an earlier fit is written back as it was
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -48,6 +57,7 @@ class SavedFit:
 class _LogFit:
     plant: Plant
     evidence: Evidence | None
+    log: StoredTransient | None
 
 
 @dataclass(frozen=True)
@@ -96,6 +106,9 @@ def _saved(stored: Json) -> SavedFit:
     data, warnings = decode(str, stored["data"]), decode(list[str], stored["warnings"])
     if stored["kind"] == "step test":
         log = decode(_LogFit, stored)
-        return SavedFit(log.plant, data, warnings, log.evidence)
+        moved = log.log.transient() if log.log else None
+        return SavedFit(log.plant, data, warnings, log.evidence, moved)
+    if stored["kind"] == "transient":
+        return SavedFit(decode(TransientFit, stored).model(), data, warnings)
     require(stored["kind"] == "spectrum")
     return SavedFit(decode(_SpectrumFit, stored).model(), data, warnings)

@@ -6,6 +6,7 @@ from fdigen.inputs.stored.codec import Json, encode
 
 def fit(stored: Json) -> Json:
     """Format 1 has no evidence of a log, and does not say whether the user chose n."""
+    stored = {"log": None} | stored  # the first fits of format 2 do not hold the log itself
     if stored["format"] == 1:
         return {"evidence": None, "n_given": True} | stored
     return stored

@@ -77,6 +77,12 @@ def verify(request: Request, code: Code, folder: Path) -> list[Section]:
         inverted = request.netlist.as_ == "admittance"
         compared = code_against_points(measured, build.unlimited, code.design, inverted)
         sections[0] = with_code_points(sections[0], compared)
+    if recording := request.source.recording:
+        from fdigen.checks.recorded import code_against_recording
+        from fdigen.report.sections.transient import with_recording
+
+        in_time = code_against_recording(recording, build.unlimited, code.design)
+        sections[0] = with_recording(sections[0], in_time)
     if request.code.cmsis:
         sections.append(cmsis_section(verify_cmsis(folder, interface)))
     if code.loop:

@@ -87,6 +87,11 @@ def verify(request: Request, netlist: Netlist, folder: Path) -> list[Section]:
         from fdigen.report.sections.measured import with_points
 
         section = with_points(section, netlist_against_points(measured, netlist, folder))
+    if recording := request.source.recording:
+        from fdigen.checks.recorded import netlist_against_recording
+        from fdigen.report.sections.transient import with_recording
+
+        section = with_recording(section, netlist_against_recording(recording, netlist, folder))
     return [section, monte_carlo_section(netlist, spread, verified.boards)] if spread else [section]
 
 

@@ -1,0 +1,1 @@
+"""Fits of a series resistance and positive cells to a response in time."""
