@@ -7,12 +7,13 @@ from pathlib import Path
 from fdigen.base.errors import InputError
 from fdigen.identify.logs.log import Log
 from fdigen.identify.transients.fitting import fit_transient, jumps
-from fdigen.identify.transients.logs import transient_of
+from fdigen.identify.transients.logs import out_of_step, transient_of
 from fdigen.identify.transients.transient import Transient, TransientModel
 from fdigen.identify.transients.verdict import validation_check
 from fdigen.inputs.measurements import load
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.stored.fit import SavedFit
+from fdigen.inputs.tables.table import listed
 from fdigen.jobs.fitted import Fitted
 from fdigen.options.design import DesignOptions
 from fdigen.options.fit import DataOptions, StepTestOptions
@@ -31,7 +32,14 @@ def transient_in(points: object, reading: Reading, given: Given) -> Transient | 
     if options.model != "cells" and (options.model or not points.cell_units):
         return None
     transient = transient_of(points, options.initial_input, reading.source)
-    return transient if options.model or jumps(transient) else None
+    if not options.model and not jumps(transient):
+        return None
+    if len(skewed := points.numbers[out_of_step(points)]):
+        reading.warnings.append(
+            "Left out the readings whose voltage and current are from different sides of a step: "
+            f"{points.called} {listed(skewed)}."
+        )
+    return transient
 
 
 def fitted_cells(transient: Transient, reading: Reading, given: Given) -> Fitted:

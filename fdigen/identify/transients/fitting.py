@@ -15,7 +15,8 @@ _NEAR_FLOOR = 1.1  # within this factor of it, more cells follow little but nois
 _CLOSE_ENOUGH = 0.002  # of each thermal value, or of a log's spread: finer than any plot is read
 _COMPUTED = 1e-5  # in the same terms; data so close to a few cells were made from them
 _LOOKED_BEYOND = 2  # cells past those that are enough
-_JUMP = 0.05  # of the whole resistance; a smaller series one may be an error of timing
+_JUMP, _SOON = 0.2, 10  # under this fraction of a step after so many rows is an error of timing
+_SEEN = 0.005  # of the output's range; a smaller jump may be noise
 _SMOOTH = 0.3  # noise under this fraction of the misfit does not steer a fit of the largest error
 
 
@@ -52,11 +53,13 @@ def fit_transient(transient: Transient, n: int | None) -> TransientModel:
 
 def jumps(transient: Transient) -> bool:
     """Whether the output moves at once with the input, as a cell's does and no lag's can."""
-    return _has_jump(CellProblem(transient, with_slope=True).on_grid())
+    return _has_jump(transient, CellProblem(transient, with_slope=True).on_grid())
 
 
-def _has_jump(cells: Cells) -> bool:
-    return cells.resistance > _JUMP * cells.total
+def _has_jump(transient: Transient, cells: Cells) -> bool:
+    jump = cells.resistance * np.abs(transient.sizes).max()
+    soon = float(cells.step(np.array(_SOON * transient.shortest)))
+    return bool(cells.resistance > _JUMP * soon and jump > _SEEN * np.ptp(transient.output))
 
 
 def _problem(transient: Transient) -> CellProblem:
@@ -68,7 +71,7 @@ def _problem(transient: Transient) -> CellProblem:
         return sloped
     plain, cells = CellProblem(transient, with_slope=False), sloped.on_grid()
     is_needed = plain.rms(plain.densest()) > _NEAR_FLOOR * sloped.rms(sloped.densest())
-    return sloped if _has_jump(cells) and is_needed else plain
+    return sloped if _has_jump(transient, cells) and is_needed else plain
 
 
 def _grown(

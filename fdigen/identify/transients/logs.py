@@ -16,6 +16,9 @@ _MOST_EDGES = 50_000
 _AFTER_AN_EDGE = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # rows that are never thinned
 _FEWEST_AFTER = 5  # readings after the first change
 _DIGITS = 10
+_SKEW = 2  # rows by which a cycler's voltage may lead or lag its current
+_STEP = 0.2  # of the current's range
+_MISSED = 0.25  # of the voltage's jump nearby; a smaller move at a step is not that jump
 
 
 def transient_of(log: Log, initial_input: float | None, source: str) -> Transient:
@@ -27,7 +30,8 @@ def transient_of(log: Log, initial_input: float | None, source: str) -> Transien
     edges, levels = log.time[moves], amperes * (log.input[moves] - rest)
     kind = CELL if log.cell_units else LOG
     whole = Transient(kind, log.time, volts * log.output, edges, levels, amperes * rest)
-    if not len(moves) or np.sum(log.time > whole.clear_edges[0]) < _FEWEST_AFTER:
+    whole = whole[~(out_of_step(log) | _overtaken(log))]
+    if not len(moves) or np.sum(whole.time > whole.clear_edges[0]) < _FEWEST_AFTER:
         raise InputError(
             f"{source} has no excitation: the input never moves, or only at the very end. If it "
             "stepped at the first sample, give its earlier level as `initial_input`"
@@ -41,6 +45,27 @@ def transient_of(log: Log, initial_input: float | None, source: str) -> Transien
             f"{len(thin.edges):,}; keep a part of it that starts at rest"
         )
     return thin
+
+
+def out_of_step(log: Log) -> np.ndarray:
+    """For each row of a cell, whether its voltage and its current straddle a step."""
+    wrong = np.zeros(len(log), dtype=bool)
+    if not log.cell_units:
+        return wrong
+    is_step = np.abs(np.diff(log.input, prepend=log.input[0])) > _STEP * np.ptp(log.input)
+    moves = np.abs(np.diff(log.output, prepend=log.output[0]))
+    for row in np.flatnonzero(is_step).tolist():
+        near = slice(max(row - _SKEW, 0), row + _SKEW + 1)
+        jump = near.start + int(moves[near].argmax())
+        if is_step[near].sum() == 1 and moves[row] < _MISSED * moves[jump]:
+            wrong[min(row, jump) : max(row, jump)] = True
+    return wrong
+
+
+def _overtaken(log: Log) -> np.ndarray:
+    """A row from just before a change may have the change's own time stamp."""
+    last_of_stamp = np.searchsorted(log.time, log.time, "right") - 1
+    return np.asarray(np.abs(log.input - log.input[last_of_stamp]) > _STEP * np.ptp(log.input))
 
 
 def recorded(experiment: Experiment, moved: Reals) -> Transient | None:

@@ -14,10 +14,12 @@ from fdigen.numerics.projection import NEGLIGIBLE, Projection, Solution, TermSea
 MOST_CELLS = 20
 
 _QUICKER = 10.0  # a cell so much quicker than the first reading has settled by then, to 5e-5
+_APART_FROM_SLOPE = 2.0  # a cell must fit so many times into the data, or it repeats a slope
 _GRID_PER_DECADE = 6
 _DIGITS = 9
 _FIXED = 2  # weights before those of the cells: the series resistance, and the slope
 _LAWSON_ROUNDS = 40
+_LEVELLED_RMS = 1.2  # the most that the RMS may grow by, so that no wild point is chased
 _ORDERS = (0.1, 0.99)
 # An arc so much slower than the data is a constant-phase element, and its cells reach further.
 _SLOWEST_ARC, _SLOWEST_OF_ARC = 1e3, 1e5
@@ -85,7 +87,8 @@ class CellProblem:
             if not is_used:
                 fixed[:-1, place], fixed[-1, place] = 0, 1
         self._basis = replace(basis, fixed=fixed)
-        self._bounds = math.log(transient.shortest / _QUICKER), math.log(transient.longest)
+        slowest = transient.longest / (_APART_FROM_SLOPE if with_slope else 1)
+        self._bounds = math.log(transient.shortest / _QUICKER), math.log(slowest)
         grid = _grid(*self._bounds)
         self._trials, target = basis.trials(grid), basis.rows(output[:, None])[:, 0]
         signed = {
@@ -122,14 +125,14 @@ class CellProblem:
     def levelled(self, cells: Cells) -> Cells:
         """With the least largest error, by Lawson's rule. For a thermal curve without noise."""
         log_taus, emphasis = np.log(cells.time_constants), np.ones(len(self.transient))
-        best, least = cells, math.inf
+        best, least, most_rms = cells, math.inf, _LEVELLED_RMS * self.rms(cells)
         for _ in range(_LAWSON_ROUNDS):
             basis = replace(self._basis, weights=self._basis.weights * np.sqrt(emphasis))
             target = basis.rows(self.transient.output[:, None])[:, 0]
             solution = Projection(basis, target, self._bounds).refined(log_taus)
             log_taus, trial = solution.parameters, self._cells(solution)
             errors = np.abs(self.transient.errors(self.responses.of_model(trial)))
-            if errors.max() < least:
+            if errors.max() < least and self.rms(trial) <= most_rms:
                 best, least = trial, errors.max()
             emphasis = emphasis * errors / np.mean(emphasis * errors) + NEGLIGIBLE
         return best

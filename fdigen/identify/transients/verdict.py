@@ -113,8 +113,9 @@ def _cause(problem: CellProblem, densest: Cells, errors: Reals) -> str:
             "cells never have. Choose another `model`, such as sopdt."
         )
     return (
-        "No linear model follows these data. Look for a disturbance or a start away from rest; in "
-        "a cell, for a change of temperature, or too wide a range of charge. Fit a shorter part."
+        "More cells do not help. If the residuals ring, use `model` sopdt. If not, look for a "
+        "disturbance or a start away from rest; in a cell, for a change of temperature or too wide "
+        "a range of charge. Then fit a shorter part of the log."
     )
 
 

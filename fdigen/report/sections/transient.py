@@ -47,8 +47,8 @@ def fit_section(
     rms, notes = transient.rms(response), _notes(model)
     if asked_n and model.n < asked_n:
         notes.append(f"`n` is {asked_n}, but no further cell lowers the error.")
-    warnings = list(warnings)
-    if left := still_to_come(model):
+    warnings, checks = list(warnings), fit_checks(model)
+    if (left := still_to_come(model)) and not any(check.failed for check in checks):
         warnings.append(
             f"The data end at {transient.longest:.3g} s, before the response has levelled off. The "
             f"total resistance of {cells.total:.4g} is {left:.0%} extrapolation, and may be far "
@@ -75,7 +75,7 @@ def fit_section(
         "fit",
         "Fit",
         f"{name}, n={model.n}",
-        fit_checks(model),
+        checks,
         facts,
         notes,
         [_cells_table(model), _models_table(model, rms)],
