@@ -20,6 +20,7 @@ from skrf.vectorFitting import VectorFitting
 from threadpoolctl import threadpool_limits
 
 import fdigen
+from fdigen.identify.logs.log import Log
 from fdigen.identify.spectra.spectrum import Spectrum
 from fdigen.inputs.measurements import load
 from fdigen.options.fit import DataOptions, StepTestOptions
@@ -132,7 +133,7 @@ def main(folder):
             continue
         if isinstance(found, Spectrum):
             spectra[path] = found
-        else:
+        elif isinstance(found, Log) and not found.cell_units:  # transients.py has the others
             logs.append(path)
     fdigen.fit((np.arange(1, 9), np.arange(1, 9) * 1j + 1))  # so that no time includes an import
     print("Errors of spectra are the RMS of |fit - Z|/|Z| in percent; times are CPU seconds.")

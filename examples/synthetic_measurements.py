@@ -18,6 +18,10 @@ random = np.random.default_rng(1)
 CELL = {"L0": 2e-7, "R0": 0.02, "R1": 0.015, "CPE1_0": 2.0, "CPE1_1": 0.8, "W1": 0.003}
 # An oven, in °C for each percent of heater power, whose walls take up heat by diffusion.
 OVEN = {"K": 1.8, "T": 60.0, "a": 0.8, "L": 12.0}
+# A transistor from junction to case, in K/W: heat diffuses through its die, solder and tab.
+MOSFET = "0.3 tanh(sqrt(0.002 s))/sqrt(0.002 s) + 0.2/(1 + 0.006 s) + 0.25/(1 + 0.05 s)"
+# A cell under pulses, in ohms, and the slope of its open-circuit voltage in volts a coulomb.
+PULSED, OCV_SLOPE = "0.02 + 0.008/(1 + 1.5 s) + 0.012/(1 + 20 s)", 1e-4
 
 
 def write_spectrum(name):
@@ -46,6 +50,28 @@ def write_log(name, steps):
     (folder / name).write_text("\n".join(lines) + "\n")
 
 
+def write_zth(name):
+    time = np.geomspace(1e-5, 1, 41)
+    zth = fdigen.step_response(MOSFET, time) * (1 + 0.003 * random.normal(size=len(time)))
+    lines = ["# Synthetic data, not a measurement", "time (s),Zth (K/W)"]
+    lines += [f"{t:.4g},{z:.4g}" for t, z in zip(time, zth, strict=True)]
+    (folder / name).write_text("\n".join(lines) + "\n")
+
+
+def write_pulses(name, steps):
+    """`steps` has the change of the charging current at each time."""
+    time = np.arange(0, 150, 0.5)
+    current, voltage = np.zeros(len(time)), 3.7 + 1e-4 * random.normal(size=len(time))
+    for start, size in steps.items():
+        since = time[time >= start] - start
+        current[time >= start] += size
+        rise = fdigen.step_response(PULSED, since.clip(min=1e-9)) + OCV_SLOPE * since
+        voltage[time >= start] += size * rise
+    lines = ["# Synthetic data, not a measurement", "time (s),current (A),voltage (V)"]
+    lines += [f"{t:g},{i:g},{v:.4f}" for t, i, v in zip(time, current, voltage, strict=True)]
+    (folder / name).write_text("\n".join(lines) + "\n")
+
+
 def check(true, found):
     for name, value in true.items():
         fitted, error = found[name]["value"], found[name]["standard_error"]
@@ -57,6 +83,8 @@ def check(true, found):
 write_spectrum("cell.DTA")
 write_log("oven-step.csv", {100: 15, 1100: -10})
 write_log("oven-second-run.csv", {60: -10, 500: 20, 1300: -10})
+write_zth("mosfet-zth.csv")
+write_pulses("cell-pulses.csv", {5: -3, 25: 3, 80: 2, 90: -2})
 
 cell = fdigen.fit(folder / "cell.DTA", circuit="L0-R0-p(R1,CPE1)-W1").to_json()
 check(CELL, cell["fit"]["parameters"])

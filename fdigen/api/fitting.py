@@ -23,21 +23,22 @@ def fit(
     output: str | Path | None = None,
     **options: Unpack[FitKeywords],
 ) -> Result:
-    """Fit a passive network to an impedance spectrum, or a plant to a step test.
+    """Fit a passive network to a spectrum or a transient, or a plant to a step test.
 
     Parameters
     ----------
     data : str, Path or tuple of arrays
         An instrument's file, a table or a workbook, whose content tells its kind. Or a spectrum
         as ``(frequencies, impedances)``, in hertz and complex ohms. Or a step test as
-        ``(times, inputs, outputs)``, with the times in seconds. Or a project file whose `system`
+        ``(times, inputs, outputs)``, with the times in seconds. Or, with ``model="cells"``, a
+        thermal impedance as ``(times, Zth)``. Or a project file whose `system`
         names a file.
     output : str or Path, optional
         A folder for the fit and its report. `spice`, `c`, `build` and `design` take that folder
         as their system, and the folder of a step test also serves as a plant.
     n : int, optional
         The number of RC and RL cells, besides a series R, L and C. By default, the fewest whose
-        error is within 10% of the Kramers-Kronig floor.
+        error is within 10% of the Kramers-Kronig floor. For a transient, the number of RC cells.
     band : (float, float), optional
         Fit only the points in this band: in rad/s, or as text with units, ``("1Hz", "10kHz")``.
     circuit : str, optional
@@ -46,7 +47,7 @@ def fit(
         A start for `circuit`, in SI units, which is tried beside the search's own.
     model : str, optional
         The plant to return, such as "fopdt", "sopdt" or "fractional"; ``fdigen fit --help`` lists
-        them all. By default, the one that the data justify.
+        them all. "cells" is a series R and RC cells. By default, the one that the data justify.
     validate : str, Path or tuple of arrays, optional
         A second step test, on which the plant is simulated.
     initial_input : float, optional
