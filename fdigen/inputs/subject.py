@@ -159,6 +159,12 @@ def known_plant(subject: Subject) -> KnownPlant:
         raise _not_a_plant("a project file")
     saved = subject.saved
     if isinstance(saved.model, TransientModel):
+        from fdigen.identify.transients.verdict import fit_checks
+
+        if failed := [check.advice for check in fit_checks(saved.model) if check.failed]:
+            raise InputError(
+                f"the fit in {subject.argument} failed, so it is no plant. {failed[-1]}"
+            )
         plant = Plant(impedance(saved.model.circuit) * saved.model.cells.polarity)
         return KnownPlant(plant, None, [*saved.warnings, _ONLY_CELLS])
     if not isinstance(saved.model, Plant):

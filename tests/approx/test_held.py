@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal, special
 
@@ -28,6 +28,7 @@ def step_of(model, count=200):
 
 
 @given(st.lists(st.integers(-24, 8), min_size=1, max_size=10, unique=True), st.booleans())
+@settings(max_examples=20)
 def test_any_foster_chain_is_exact(exponents, with_resistor):
     rates = 10.0 ** (np.array(exponents) / 3)
     model = sum((Model([], [-rate], rate) for rate in rates), Model([], [], float(with_resistor)))

@@ -147,6 +147,13 @@ def test_a_stored_curve_becomes_a_ladder_and_held_c(tmp_path, short_runs):
     assert fdigen.load_c(folder).process(np.ones(8)) == pytest.approx(exact, rel=1e-5)
 
 
+def test_nothing_passes_on_a_failed_fit(tmp_path):
+    fdigen.fit((TIME, 1 - ZTH), tmp_path / "fit", model="cells")
+    assert fdigen.c(tmp_path / "fit", tmp_path / "c", verify=False).status == "failed"
+    with pytest.raises(fdigen.InputError, match="only rises"):
+        fdigen.tune(tmp_path / "fit")
+
+
 def test_a_damaged_fit_is_refused(tmp_path):
     stored = json.loads((ROOT / "tests/stored/fit-2-transient/fit.json").read_text())
     stored["cells"]["time_constants"].pop()
