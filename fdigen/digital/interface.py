@@ -78,6 +78,7 @@ class Interface:
     output_range: float = 1.0
     limits: tuple[float, float] | None = None
     design_id: int = 0
+    sampling: str = field(default="bilinear", kw_only=True)
     gain_ranges: Mapping[str, float] = field(default_factory=dict)
     """The tunable gains in order, each with what its full scale stands for in fixed point."""
     terms: tuple[ControllerTerm, ...] = ()

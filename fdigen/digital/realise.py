@@ -111,6 +111,7 @@ def _interface(
         band,
         model,
         options.input_range,
+        sampling="held" if design.is_held else "bilinear",
         limits=options.limits,
         gain_ranges={term.name: term.gain_range for term in terms if options.tunable},
         terms=tuple(replace(t, setpoint_weight=weights.get(t.action, 1.0)) for t in terms),

@@ -82,6 +82,7 @@ def test_a_derivative_alone_is_refused():
 def test_a_pulse_of_power_gives_the_exact_temperature(tmp_path, short_runs, number_type, error):
     scaled = {"input_range": 128} if number_type[0] == "q" else {}
     assert fdigen.c(FOSTER, tmp_path, dt=0.01, sampling="held", type=number_type, **scaled).passed
+    assert "Low-pass at 83.33 rad/s" in (tmp_path / "c/src/fdi.c").read_text()
     rise = fdigen.load_c(tmp_path).process([100] + [0] * 199)
     step = sum(-100 * r * np.expm1(-TIME / tau) for r, tau in CELLS)
     assert rise == pytest.approx(np.diff(step, prepend=0), abs=error)

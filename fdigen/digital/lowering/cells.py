@@ -1,11 +1,12 @@
 """The difference equations of the cells, and their values after a preset."""
 
+import cmath
 import itertools
 import math
 from dataclasses import dataclass, field
 
 from fdigen.digital.arithmetic.base import Register, Signal, Storage, Weighted, bounded
-from fdigen.digital.interface import SlowPart
+from fdigen.digital.interface import Interface, SlowPart
 from fdigen.digital.lowering import tracking
 from fdigen.digital.lowering.draft import ProgramDraft, named
 from fdigen.digital.lowering.multirate import SlowStates
@@ -96,7 +97,7 @@ class CellWriter:
                 lowered.held.append(s.Block("", tuple(updates), cell))
                 updates = []
             reads += [*updates, adding] if storage.updates_first else [adding, *updates]
-            draft.step.append(s.Block(_caption(cell, draft.interface.dt), tuple(reads), cell))
+            draft.step.append(s.Block(_caption(cell, draft.interface), tuple(reads), cell))
         lowered.output = direct.like(total.local)
 
     def _integral_input(self, lowered: LoweredBranch, place: int, name: str) -> Signal:
@@ -195,13 +196,20 @@ def _stage_caption(branch: Branch, place: int) -> str:
     return f"{title} of stage {place + 1}" if len(branch.stages) > 1 else title
 
 
-def _caption(cell: Cell, dt: float) -> str:
+def _caption(cell: Cell, interface: Interface) -> str:
+    dt = interface.dt
     chained = ", fed by the one above" if cell.chained else ""
     if cell.kind == "integrator":
         return "Integrator" + chained
     if cell.is_difference:
         return "First difference"
     kind = cell.kind.capitalize()
+    if interface.sampling == "held" and (z := 1 + cell.poles[0]):
+        pole = cmath.log(z) / dt
+        if cell.damping is None:
+            return f"{kind} at {-pole.real:.4g} rad/s{chained}"
+        ratio = -pole.real / abs(pole)
+        return f"{kind}, second order, seen at {abs(pole):.3g} rad/s with damping {ratio:.2g}"
     if cell.damping is not None:
         ratio = min((cell.damping + cell.rate**2) / (2 * cell.rate), 1)
         return f"{kind}, second order, near {cell.rate / dt:.3g} rad/s with damping {ratio:.2g}"

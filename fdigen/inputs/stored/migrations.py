@@ -21,6 +21,7 @@ def tune(stored: Json) -> Json:
 
 def interface(stored: Json) -> Json:
     """The part "c" of report.json, which has gained keys within format 1."""
+    stored = {"sampling": "bilinear"} | stored
     absent = ("setpoint_weights", "rate_limit", "tracking_time", "held_poles")
     return {"terms": [], "multirate": []} | dict.fromkeys(absent) | stored
 

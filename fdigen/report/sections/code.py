@@ -36,7 +36,7 @@ def describe_code(realisation: Realisation) -> Section:
     )
     facts, notes = encode_interface(interface), _notes(realisation.design, interface)
     if realisation.design.is_held:
-        summary, facts["sampling"] = f"{summary}, held", "held"
+        summary += ", held"
     if resolution := realisation.resolution:
         facts["resolution"] = vars(resolution)
         notes += _resolution_notes(resolution)
