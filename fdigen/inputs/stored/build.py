@@ -44,6 +44,8 @@ def load_build(folder: Path) -> Build:
 def encode_interface(interface: Interface) -> Json:
     stored = encode(interface)
     stored["model_in_z_minus_1"] = stored.pop("model")
+    if interface.sampling == "bilinear":
+        del stored["sampling"]  # a report stays as it was before there was a choice
     return stored
 
 
