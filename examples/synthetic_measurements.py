@@ -16,6 +16,8 @@ random = np.random.default_rng(1)
 
 # A small lithium cell: its leads, its electrolyte, one depressed arc and diffusion.
 CELL = {"L0": 2e-7, "R0": 0.02, "R1": 0.015, "CPE1_0": 2.0, "CPE1_1": 0.8, "W1": 0.003}
+# A woofer in free air, with a lossy voice coil: the resonance of its cone.
+WOOFER = {"hertz": 42.0, "q": 3.0}
 # An oven, in °C for each percent of heater power, whose walls take up heat by diffusion.
 OVEN = {"K": 1.8, "T": 60.0, "a": 0.8, "L": 12.0}
 # A transistor from junction to case, in K/W: heat diffuses through its die, solder and tab.
@@ -33,6 +35,18 @@ def write_spectrum(name):
     lines = ["EXPLAIN", "TAG\tEISGALV", "TITLE\tLABEL\tSynthetic data, not a measurement\tTest"]
     lines += ["ZCURVE\tTABLE", "\tPt\tFreq\tZreal\tZimag", "\t#\tHz\tohm\tohm"]
     lines += [f"\t{i}\t{hertz[i]:.7g}\t{z[i].real:.6g}\t{z[i].imag:.6g}" for i in range(len(z))]
+    (folder / name).write_text("\n".join(lines) + "\n")
+
+
+def write_woofer(name):
+    hertz = np.geomspace(10, 2e4, 120)
+    s = 2j * np.pi * hertz
+    x = s / (2 * np.pi * WOOFER["hertz"])
+    z = 5.6 + 0.003 * s**0.72 + 30 / (1 + WOOFER["q"] * (x + 1 / x))
+    z *= 1 + 0.002 * random.normal(size=(len(z), 2)) @ [1, 1j]
+    lines = ["# Synthetic data, not a measurement", "frequency (Hz),|Z| (ohm),phase (deg)"]
+    rows = zip(hertz, abs(z), np.angle(z, deg=True), strict=True)
+    lines += [f"{f:.6g},{size:.5g},{phase:.3f}" for f, size, phase in rows]
     (folder / name).write_text("\n".join(lines) + "\n")
 
 
@@ -85,8 +99,14 @@ write_log("oven-step.csv", {100: 15, 1100: -10})
 write_log("oven-second-run.csv", {60: -10, 500: 20, 1300: -10})
 write_zth("mosfet-zth.csv")
 write_pulses("cell-pulses.csv", {5: -3, 25: 3, 80: 2, 90: -2})
+write_woofer("woofer.csv")
 
 cell = fdigen.fit(folder / "cell.DTA", circuit="L0-R0-p(R1,CPE1)-W1").to_json()
 check(CELL, cell["fit"]["parameters"])
+(peak,) = fdigen.fit(folder / "woofer.csv").to_json()["fit"]["resonances"]
+for name, value in WOOFER.items():
+    print(f"{name:7} made with {value:<7g} fitted as {peak[name]:.5g}")
+    if not abs(peak[name] / value - 1) < 0.02:
+        sys.exit(f"the fit missed the woofer's {name}")
 oven = fdigen.fit(folder / "oven-step.csv").to_json()
 check(OVEN, oven["fit"]["models"][oven["model"]]["parameters"])

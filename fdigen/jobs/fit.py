@@ -8,7 +8,6 @@ from pathlib import Path
 from fdigen import storage
 from fdigen.base.errors import InputError
 from fdigen.identify.logs.log import Log
-from fdigen.identify.spectra.cell_fit import PassiveFit
 from fdigen.identify.spectra.consistency import consistency
 from fdigen.identify.spectra.fitting import fit_cells, fit_circuit
 from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
@@ -111,7 +110,7 @@ def _reopened(stored: Fit, n: int | None) -> Fitted:
         return Fitted(replace(saved, model=fit.model), [section], {})
     if reported := _earlier_sections(folder, model):
         return Fitted(saved, reported, {})
-    data = consistency(model.spectrum, PassiveFit(model.spectrum))
+    data = consistency(model.spectrum)
     warnings = spectrum_report.still_true(saved.warnings, data)
     return Fitted(saved, [spectrum_report.model_section(model, data, summary, warnings)], {})
 
@@ -139,7 +138,7 @@ def _spectrum(
     # The fit's own warnings about n would be wrong once it is fitted again with another.
     lasting = [*data.warnings, *(section.warnings if named else ())]
     saved = SavedFit(fit.model, Path(reading.source).name, lasting)
-    rms = fit.model.spectrum.rms(fit.model.response(fit.model.spectrum.omega))
+    rms = fit.model.spectrum.rms(fit.model.at_points)
     return Fitted(saved, [data, section], {"kind": "spectrum", "rms": rms})
 
 

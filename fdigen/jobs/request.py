@@ -46,6 +46,7 @@ from fdigen.system.parser import parse
 
 # Two models, each within 0.1 dB and 1 degree of the controller, differ by up to 4% in loop gain.
 _OTHER_MODEL = 1.04
+_NARROWEST_RATIO = 1.1  # of a band
 # A mode that falls so far within a period is lost in the rounding: of a double, of other types.
 _SETTLED_IN_DOUBLE, _SETTLED = 1e-16, 1e-8
 
@@ -171,6 +172,11 @@ def _request(subject: Subject, given: Given) -> Request:
         # A spectrum sets the band that was left out, and its cells have used up `n`.
         band = design.band or fit.spectrum.design_band(design.dt)
         design = replace(design, band=band, n=design.n if fit.n is None else None)
+    elif design.band and design.band[1] < _NARROWEST_RATIO * design.band[0]:
+        raise InputError(
+            f"the top of `band` must be at least {_NARROWEST_RATIO} times its bottom, "
+            "except for a measured spectrum"
+        )
     if recording := source.recording:
         design = replace(design, band=design.band or recording.transient.design_band(design.dt))
         if source.circuit:

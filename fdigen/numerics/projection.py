@@ -42,6 +42,21 @@ class Basis(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class WithLeading:
+    """A basis whose first parameters are held, so that a search sees only the others."""
+
+    basis: Basis
+    leading: Reals
+
+    def columns(self, parameters: Reals, /) -> Reals:
+        return self.basis.columns(np.append(self.leading, parameters))
+
+    def slopes(self, parameters: Reals, weights: Reals, /) -> Reals:
+        every = self.basis.slopes(np.append(self.leading, parameters), weights)
+        return every[:, len(self.leading) :]
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     parameters: Reals
     columns: Reals
@@ -63,6 +78,8 @@ class Projection:
     """Of the parameters."""
     unreachable: float = 0.0
     """The part of the sum of squares that was lost in compressing the data to `target`."""
+    settled: float = _SETTLED
+    """A step that lowers the sum of squares by a smaller fraction ends a descent."""
 
     def solve(self, parameters: Reals, left_out: tuple[int, ...] = ()) -> Solution:
         """The best weights for these parameters."""
@@ -81,7 +98,7 @@ class Projection:
         for _ in range(_MOST_STEPS if len(parameters) else 0):
             before = descent.point.cost
             descent.step()
-            if before - descent.point.cost <= _SETTLED * (before + self.unreachable):
+            if before - descent.point.cost <= self.settled * (before + self.unreachable):
                 break
         return descent.point
 

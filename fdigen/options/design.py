@@ -18,7 +18,8 @@ MOST_DECADES = 24
 # These keep every pole, and its square, well inside the range of a double.
 _FREQUENCIES = (1e-18, 1e18)
 _PERIODS = (1e-18, 1e12)
-_NARROWEST_RATIO = 1.1
+NARROWEST_SWEEP = 1.000001
+"""The top of a measured band over its bottom. A crystal is swept over some parts in a million."""
 
 
 def sample_period(given: object, name: str) -> float:
@@ -43,10 +44,9 @@ def _band(given: object, name: str) -> tuple[float, float]:
         )
     if low > high:
         raise InputError(f"{name} is reversed; give the low end first: {name} {ends[1]} {ends[0]}")
-    if not _NARROWEST_RATIO <= high / low <= 10.0**MOST_DECADES * (1 + 1e-9):
+    if not NARROWEST_SWEEP <= high / low <= 10.0**MOST_DECADES * (1 + 1e-9):
         raise InputError(
-            f"the top of {name} must be from {_NARROWEST_RATIO} to 1e{MOST_DECADES} times "
-            "its bottom"
+            f"the top of {name} must be from {NARROWEST_SWEEP} to 1e{MOST_DECADES} times its bottom"
         )
     return low, high
 

@@ -28,15 +28,15 @@ def arc(s):
 SPEAKER = measured(WIDE, lambda s: 6 + 0.004 * s**0.7 + 1 / (1 / 24 + 4e-4 * s + 25 / s))
 SPEAKER_HERTZ = np.sqrt(25 / 4e-4) / 2 / np.pi
 PIEZO = measured(NARROW, lambda s: 1 / (4e-9 * s + 1 / (30 + 0.25 * s + 1 / (1.29e-10 * s))))
+ACTIVE = measured(WIDE, lambda s: 5 + 1e-3 * s - 20 / (1 + s / 2e3))
 
 
 def advice_of(result):
     return " ".join(c.advice for s in result.sections for c in s.checks if c.failed)
 
 
-@pytest.mark.parametrize("options", [{}, {"n": 2}, {"circuit": "R0-L0"}])
-def test_a_resonance_fails_and_the_data_are_not_blamed(options):
-    result = fdigen.fit(SPEAKER, **options)
+def test_a_circuit_without_the_resonance_fails_and_the_data_are_not_blamed():
+    result = fdigen.fit(SPEAKER, circuit="R0-L0")
     data = result.to_json()["data"]
     assert result.status == "failed" and result.exit_status == 1
     assert data["resonance_hz"] == pytest.approx(SPEAKER_HERTZ, rel=0.02)
@@ -44,11 +44,20 @@ def test_a_resonance_fails_and_the_data_are_not_blamed(options):
     assert "resonance near" in advice_of(result) and "drop" not in advice_of(result)
 
 
+@pytest.mark.parametrize("options", [{}, {"n": 2}])
+def test_a_negative_resistance_fails_and_the_data_are_not_blamed(options):
+    result = fdigen.fit(ACTIVE, **options)
+    data = result.to_json()["data"]
+    assert result.status == "failed" and "negative resistance" in advice_of(result)
+    assert data["noise"] < 3 * NOISE and not data["outliers"]
+    assert not any("poor" in text for text in result.warnings)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("data", [SPEAKER, PIEZO], ids=["speaker", "piezo"])
 def test_the_circuit_that_the_failure_suggests_passes(data):
-    failed = fdigen.fit(data)
+    failed = fdigen.fit(data, circuit="R0")
     assert failed.status == "failed"
     circuit = advice_of(failed).split('"')[1 if data is SPEAKER else 3]
     result = fdigen.fit(data, circuit=circuit)
@@ -105,12 +114,12 @@ def test_the_scatter_about_any_resonance_is_its_noise(hertz, quality, seed):
 
 @pytest.mark.slow
 def test_nothing_that_is_made_from_a_failed_fit_passes(tmp_path, short_runs):
-    assert fdigen.spice(SPEAKER, tmp_path / "direct").exit_status == 1
+    assert fdigen.spice(ACTIVE, tmp_path / "direct").exit_status == 1
     fit = tmp_path / "fit"
-    fdigen.fit(SPEAKER, fit)
+    fdigen.fit(ACTIVE, fit)
     for options in ({}, {"check": True}, {"n": 2, "verify": False}):
         result = fdigen.build(fit, tmp_path / "made", **options)
-        assert result.exit_status == 1 and "resonance near" in advice_of(result)
+        assert result.exit_status == 1 and "negative resistance" in advice_of(result)
     assert fdigen.run_hil(tmp_path / "made", target="cortex-m4", samples=200).exit_status == 1
     assert "The fit of the data failed" in fdigen.design(fit).warnings[0]
 
@@ -119,7 +128,9 @@ def test_a_fit_that_was_saved_without_a_verdict_is_judged_from_its_points(tmp_pa
     fdigen.fit(SPEAKER, tmp_path / "fit")
     stored = json.loads((tmp_path / "fit/fit.json").read_text())
     del stored["n_given"]
-    stored |= {"format": 1, "warnings": ["The data are poor: no network comes nearer than 29%."]}
+    stored |= {"format": 1, "circuit": "R0-L0", "values": [8, 1e-4], "n": 0}
+    stored["warnings"] = ["The data are poor: no network of RC and RL cells comes nearer than 29%."]
     (tmp_path / "fit.json").write_text(json.dumps(stored))
     result = fdigen.spice(tmp_path / "fit.json", tmp_path / "out", verify=False)
     assert result.status == "failed" and not any("poor" in text for text in result.warnings)
+    assert "resonance near" in advice_of(result) and "Fit the data again" in advice_of(result)

@@ -94,10 +94,9 @@ class PassiveFit:
 
     def __init__(self, spectrum: Spectrum) -> None:
         omega, mixing, target, unreachable = _compressed(spectrum)
-        cells, (low, high) = _Cells(np.multiply(1j, omega[:, None]), mixing), spectrum.band
-        bounds = -math.log(high * _REACH), math.log(_REACH / low)
-        decades = (bounds[1] - bounds[0]) / math.log(10)
-        grid = np.linspace(*bounds, round(decades * _GRID_PER_DECADE))
+        cells = _Cells(np.multiply(1j, omega[:, None]), mixing)
+        grid = time_constant_grid(spectrum.band)
+        bounds = grid[0], grid[-1]
         self._projection = Projection(cells, np.r_[target.real, target.imag], bounds, unreachable)
         self._search = TermSearch(self._projection, grid, cells.trials(grid))
         self._root_of_points = math.sqrt(len(spectrum))
@@ -128,10 +127,22 @@ class PassiveFit:
         return self._projection.distance(solution) / self._root_of_points
 
 
+def time_constant_grid(band: tuple[float, float]) -> Reals:
+    """The logarithms of all the time constants that matter in a band."""
+    bounds = -math.log(band[1] * _REACH), math.log(_REACH / band[0])
+    decades = (bounds[1] - bounds[0]) / math.log(10)
+    return np.linspace(*bounds, round(decades * _GRID_PER_DECADE))
+
+
 def _network(solution: Solution) -> CellNetwork:
-    resistance, inductance, elastance = solution.weights[:3].tolist()
-    cells, pairs = [], solution.weights[3:].reshape(2, -1).tolist()
-    for log_tau, rc, rl in zip(solution.parameters, *pairs, strict=True):
+    return cell_network(solution.parameters, solution.weights)
+
+
+def cell_network(log_taus: Reals, weights: Reals) -> CellNetwork:
+    """The weights are R, L, 1/C, the resistance of an RC cell at each time constant, then an RL."""
+    resistance, inductance, elastance = weights[:3].tolist()
+    cells, pairs = [], weights[3:].reshape(2, -1).tolist()
+    for log_tau, rc, rl in zip(log_taus, *pairs, strict=True):
         resistance += min(rc, rl)  # equal RC and RL cells add up to a resistor
         if rc != rl:
             cells.append(FosterCell("RC" if rc > rl else "RL", abs(rc - rl), math.exp(log_tau)))

@@ -1,23 +1,25 @@
 """How well a spectrum agrees with itself, and which points do not.
 
-Every network of cells obeys the Kramers-Kronig relations, so the error that is left with any
-number of cells, the floor, measures noise, drift and non-linearity. This is the linear test of
-Boukamp (1995), but with no negative resistance, so that it cannot follow noise by oscillating.
-Cells cannot resonate, so a high floor is put down to the data only if their scatter is as high.
+Every passive network obeys the Kramers-Kronig relations, so the error that is left with any number
+of cells and with the resonators that help, the floor, measures noise, drift and non-linearity. This
+is the linear test of Boukamp (1995), but with no negative resistance, so that it cannot follow
+noise by oscillating. Not every linear system is such a network, so a high floor or a wild point is
+put down to the data only if the scatter, which allows negative parts, shows it too.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fdigen.base.arrays import Complexes
 from fdigen.identify.spectra.cell_fit import PassiveFit
+from fdigen.identify.spectra.forms import CellsAlone, Form, best_forms
+from fdigen.identify.spectra.resonant_network import Network
 from fdigen.identify.spectra.scatter import Scatter, scatter_of
 from fdigen.identify.spectra.spectrum import Spectrum
 
-POOR_FLOOR = 0.01
-"""Potentiostats are commonly specified to 1% and 1 degree, so more than this is not the meter."""
 NOISE_FACTOR = 2.0
 """A model with so many times the data's noise visibly misses the points."""
 SMALL_MISFIT = 0.03
@@ -27,6 +29,7 @@ SMALL_MISFIT = 0.03
 _OUTLIER_MEDIANS = 5.0
 _SMALLEST_OUTLIER = 0.005  # a point nearer than this to the rest is not worth naming
 _OUTLIER_ROUNDS = 6
+_WILD = 10.0  # times the miss that makes an outlier
 _ROUGH_POINTS = 60
 
 
@@ -41,6 +44,12 @@ class Consistency:
     """How far each outlier is from the network through the other points, as a fraction of |Z|."""
     floor_without_outliers: float
     scatter: Scatter
+    forms: Sequence[Form]
+    """The kinds of network that come near the floor, the one that reaches it first."""
+    network: Network
+    """The one that reaches it."""
+    cells_residuals: Complexes
+    """Of any number of cells in series, with no resonator."""
     resonance: float | None = None
     """In Hz, if that is why cells cannot follow the data."""
 
@@ -51,30 +60,61 @@ class Consistency:
 
     @property
     def needs_more_than_cells(self) -> bool:
-        return _is_above_scatter(self.floor, self.scatter)
+        return _is_above(math.sqrt(np.mean(np.abs(self.cells_residuals) ** 2)), self.noise)
+
+    @property
+    def is_beyond_networks(self) -> bool:
+        """Whether a linear system follows the data, and no network that was tried."""
+        return _is_above(self.floor, self.noise)
 
 
-def consistency(spectrum: Spectrum, fit: PassiveFit) -> Consistency:
-    response = fit.densest().response(spectrum.omega)
+def consistency(spectrum: Spectrum) -> Consistency:
+    cells, scatter = CellsAlone(spectrum), scatter_of(spectrum)
+    forms = best_forms(cells, scatter.rms)
+    network = forms[0].densest()
+    response = network.response(spectrum.omega)
     floor, residuals = spectrum.rms(response), spectrum.residuals(response)
-    sizes, scatter = np.abs(residuals), scatter_of(spectrum)
-    if _is_above_scatter(floor, scatter):
-        # The points that the cells miss are then no outliers.
-        resonance = _missed_resonance(spectrum, sizes, scatter)
-        return Consistency(floor, residuals, np.empty(0, int), sizes[:0], floor, scatter, resonance)
+    of_cells = spectrum.residuals(cells.densest().response(spectrum.omega))
+    sizes = np.abs(residuals)
+    if not network.has_only_cells:
+        scatter = scatter.with_ends_at_most(sizes)
+    data = Consistency(
+        floor, residuals, np.empty(0, int), sizes[:0], floor, scatter, forms, network, of_cells
+    )
+    if data.needs_more_than_cells:
+        data = replace(data, resonance=_missed_resonance(spectrum, np.abs(of_cells), scatter))
+    # The points that every network misses are no outliers.
+    return data if data.is_beyond_networks else _with_outliers(spectrum, data)
+
+
+def _with_outliers(spectrum: Spectrum, data: Consistency) -> Consistency:
+    sizes = np.abs(data.residuals)
     kept = np.ones(len(spectrum), dtype=bool)
     for _ in range(_OUTLIER_ROUNDS):
         # An outlier pulls the network away from its neighbours, so the worst go first.
-        worst = kept & (sizes > max(_threshold(sizes), sizes[kept].max() / 2))
+        suspects = kept & (data.scatter.misses > sizes / 2)
+        worst = suspects & (sizes > max(_threshold(sizes), sizes[suspects].max(initial=0) / 2))
         if not worst.any():
             break
         kept &= ~worst
-        others = PassiveFit(spectrum[kept]).densest()
+        others = data.forms[0].of_points(kept).densest()
         sizes = np.abs(spectrum.residuals(others.response(spectrum.omega)))
     outliers = np.flatnonzero(~kept & (sizes > _threshold(sizes)))
+    if not data.network.has_only_cells:
+        outliers = _confirmed(spectrum, outliers, sizes)
     outliers = outliers[np.argsort(-sizes[outliers], kind="stable")]
     rest = math.sqrt(np.mean(np.delete(sizes, outliers) ** 2))
-    return Consistency(floor, residuals, outliers, sizes[outliers], rest, scatter)
+    return replace(data, outliers=outliers, misses=sizes[outliers], floor_without_outliers=rest)
+
+
+def _confirmed(spectrum: Spectrum, outliers: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """A wild point spoils the scatter at the others, so they are judged again without it."""
+    is_mild = sizes < _WILD * _threshold(sizes)
+    if is_mild.all() or not is_mild[outliers].any():
+        return outliers
+    misses = np.full(len(spectrum), math.inf)
+    misses[is_mild] = scatter_of(spectrum[is_mild]).misses
+    return outliers[misses[outliers] > sizes[outliers] / 2]
 
 
 def rough_floor(spectrum: Spectrum) -> float:
@@ -86,8 +126,8 @@ def rough_floor(spectrum: Spectrum) -> float:
     return float(np.quantile(np.abs(few.residuals(response)), 0.75))
 
 
-def _is_above_scatter(floor: float, scatter: Scatter) -> bool:
-    return floor > max(NOISE_FACTOR * scatter.rms, SMALL_MISFIT)
+def _is_above(floor: float, noise: float) -> bool:
+    return floor > max(NOISE_FACTOR * noise, SMALL_MISFIT)
 
 
 def _missed_resonance(spectrum: Spectrum, sizes: np.ndarray, scatter: Scatter) -> float | None:

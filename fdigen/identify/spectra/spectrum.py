@@ -11,7 +11,7 @@ import numpy as np
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
-from fdigen.system.circuit import Circuit, combined, elements
+from fdigen.system.circuit import Circuit, Series, combined, elements
 from fdigen.system.readers import read_circuit
 
 _BAND_SLACK = 1e-3  # a band typed with a few digits still takes in the points at its ends
@@ -50,8 +50,17 @@ class Spectrum:
 
     def is_in(self, band: tuple[float, float]) -> np.ndarray:
         """For each point, whether it lies in a band that is given in rad/s."""
-        omega = self.omega
-        return (omega >= band[0] * (1 - _BAND_SLACK)) & (omega <= band[1] * (1 + _BAND_SLACK))
+        omega, slack = self.omega, min(_BAND_SLACK, math.log(band[1] / band[0]) / 100)
+        return (omega >= band[0] * (1 - slack)) & (omega <= band[1] * (1 + slack))
+
+    @property
+    def digits(self) -> int:
+        """How many it takes to tell its frequencies apart in a message."""
+        return 4 + max(0, -math.floor(math.log10(math.log(self.hertz[-1] / self.hertz[0]))))
+
+    def in_hertz(self, *hertz: float) -> str:
+        """A frequency, or a range of them, as text."""
+        return " to ".join(f"{each:.{self.digits}g}" for each in hertz) + " Hz"
 
     def design_band(self, dt: float | None) -> tuple[float, float]:
         """As much of the data's band as suits this sample period."""
@@ -65,7 +74,7 @@ class Spectrum:
 
     def extrapolation(self, band: tuple[float, float]) -> tuple[str, ...]:
         """A warning if the band reaches well past the data. Raises InputError if it misses them."""
-        (low, high), ends = self.band, f"{self.hertz[0]:.4g} to {self.hertz[-1]:.4g} Hz"
+        (low, high), ends = self.band, self.in_hertz(*self.hertz[[0, -1]])
         if not self.is_in(band).any():
             raise InputError(
                 f"`band` holds none of the points, which run from {ends}; "
@@ -108,6 +117,19 @@ class SpectrumModel:
     @cached_property
     def circuit(self) -> Circuit:
         return read_circuit(self.text, self.values)
+
+    @cached_property
+    def at_points(self) -> Complexes:
+        return self.response(self.spectrum.omega)
+
+    @property
+    def has_only_cells(self) -> bool:
+        """Whether it is a fitted chain of single parts and of cells, with no resonator."""
+        parts = self.circuit.parts if isinstance(self.circuit, Series) else (self.circuit,)
+        groups = [[each.kind for each in elements(part)] for part in parts]
+        return self.n is not None and all(
+            len(kinds) == 1 or (len(kinds) == 2 and "resistor" in kinds) for kinds in groups
+        )
 
     def response(self, omega: Reals) -> Complexes:
         values = {part.name: part.impedance.response(omega) for part in elements(self.circuit)}

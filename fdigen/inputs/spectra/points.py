@@ -9,6 +9,7 @@ from fdigen.base.errors import InputError
 from fdigen.identify.spectra.spectrum import Spectrum
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.tables.table import listed
+from fdigen.options.design import NARROWEST_SWEEP
 from fdigen.options.fit import DataOptions
 
 FEWEST_POINTS = 5
@@ -17,7 +18,6 @@ MOST_POINTS = 100_000
 _HERTZ = (1e-9, 1e15)
 _OHMS = (1e-15, 1e18)
 _MOST_DECADES = 16
-_NARROWEST_RATIO = 1.1
 
 
 def chosen_points(
@@ -141,9 +141,9 @@ def _require_fit_size(spectrum: Spectrum, source: str) -> None:
                 f"{source}: point {spectrum.numbers[outside][0]} has {values[outside][0]:g} "
                 f"{unit}, outside the limits of {low:g} to {high:g}; check the units, or `drop` it"
             )
-    if not _NARROWEST_RATIO <= spectrum.hertz[-1] / spectrum.hertz[0] <= 10.0**_MOST_DECADES:
+    if not NARROWEST_SWEEP <= spectrum.hertz[-1] / spectrum.hertz[0] <= 10.0**_MOST_DECADES:
         raise InputError(
             f"{source} runs from {spectrum.hertz[0]:g} to {spectrum.hertz[-1]:g} Hz, but the top "
-            f"must be from {_NARROWEST_RATIO} to 1e{_MOST_DECADES} times the bottom; "
+            f"must be from {NARROWEST_SWEEP} to 1e{_MOST_DECADES} times the bottom; "
             "check `columns`"
         )
