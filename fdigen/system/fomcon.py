@@ -5,9 +5,12 @@ fotf('b', 'a'[, delay])        polynomials as text, with the numerator first; al
 fotf('s'), fotf(gain)
 fracpid(kp, ki, lambda, kd, mu)
 tf(b, a)                       MATLAB's own: numerator first, in falling whole powers
+zpk(z, p, k), pid(kp, ki, kd, tf)
 """
 
+import math
 import re
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -19,12 +22,16 @@ from fdigen.system.tokens import CALL
 Parse = Callable[[str], System]
 
 _MOST_TERMS = 200
+_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_COMPLEX = re.compile(rf"(?<![^\[\s,;])[-+]?(?:{_REAL}[-+])?(?:{_REAL}\*?)?[ij](?![^\]\s,;])")
 _USAGE = {
     "fotf": "fotf(a, na, b, nb) with the denominator's coefficients and orders first, or "
     "fotf('numerator', 'denominator'); a dead time may follow either",
     "newfotf": "newfotf('numerator', 'denominator'); a dead time may follow",
     "fracpid": "fracpid(kp, ki, lambda, kd, mu)",
     "tf": "tf(numerator, denominator), each a vector in falling powers of s, with no sample time",
+    "zpk": "zpk(zeros, poles, gain), with no sample time",
+    "pid": "pid(kp, ki, kd, tf), of which the last ones may be left out, with no sample time",
 }
 
 
@@ -40,7 +47,20 @@ def read_call(call: str, parse: Parse) -> tuple[System, float]:
     if name == "tf" and count == 2:
         b, a = (_vector(text, parse)[::-1] for text in arguments)
         return power_sum(b, range(len(b))) / power_sum(a, range(len(a))), 0.0
-    if name in ("fotf", "tf") and count == 1:
+    if name == "zpk" and count == 3:
+        zeros, poles = (_with_roots(text, parse) for text in arguments[:2])
+        return zeros / poles * _number(arguments[2], parse), 0.0
+    if name == "pid" and count <= 4:
+        kp, ki, kd, lag = [*(_number(text, parse) for text in arguments), 0.0, 0.0, 0.0][:4]
+        return power_sum([kp, ki], [0, -1]) + power_sum([kd], [1]) / power_sum(
+            [1, lag], [0, 1]
+        ), 0.0
+    if name == "newfotf" and any(text.startswith("[") for text in arguments):
+        raise InputError(
+            "newfotf is read with its polynomials as text, as in newfotf('1', '2s^0.5+1'); give "
+            "vectors as fotf(a, na, b, nb), with the denominator's first"
+        )
+    if name in ("fotf", "tf", "zpk") and count == 1:
         return _polynomial(arguments[0], parse), 0.0
     if name == "fotf" and count in (4, 5) and not quoted:
         a, na, b, nb = (_vector(text, parse) for text in arguments[:4])
@@ -103,6 +123,24 @@ def _vector(text: str, parse: Parse) -> list[float]:
     else:
         entries = [text]
     return [value for entry in entries for value in _range(entry, parse)]
+
+
+def _with_roots(text: str, parse: Parse) -> System:
+    """The polynomial with these roots, such as [-1 -2+3i -2-3i]."""
+    text = re.sub(r"\s*([-+])\s+", r"\1", text)
+    written = [match[0] for match in _COMPLEX.finditer(text)]
+    roots = [complex(re.sub(r"\*?[ij]", "j", root)) for root in written]
+    if Counter(roots) != Counter(root.conjugate() for root in roots):
+        raise InputError("each complex zero or pole needs its conjugate, as in [-1+2i -1-2i]")
+    rest = _COMPLEX.sub(" ", text)
+    factors = [[-root, 1] for root in (_vector(rest, parse) if rest.strip() else [])]
+    factors += [
+        [root.real * root.real + root.imag * root.imag, -2 * root.real, 1]
+        for root in roots
+        if root.imag > 0
+    ]
+    factors += [[-root.real, 1] for root in roots if not root.imag]
+    return math.prod((power_sum(f, range(len(f))) for f in factors), start=System.of(1))
 
 
 def _range(text: str, parse: Parse) -> list[float]:

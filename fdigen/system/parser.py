@@ -236,6 +236,12 @@ class _Parser(TokenReader):
 
     def dead_time(self, token: Token) -> _Value:
         """exp(-L s) or e^(-L s), after its first token."""
+        if self.is_constant_next() and token.text.lower() == "exp":
+            raise self.error(
+                token,
+                "this exponent is not a number times s. If it is meant as a constant, write its "
+                f"value; {_DELAY_FORM}",
+            )
         if not self.delay_allowed:
             raise self.error(token, DELAY_IN_A_SYSTEM)
         if token.text.lower() == "exp":
@@ -255,6 +261,16 @@ class _Parser(TokenReader):
         if term is None or term.order != 1:
             raise self.error(token, f"this exponent is not a number times s; {_DELAY_FORM}")
         return _Value(System.of(1), Fraction(repr(-sign * term.gain)))
+
+    def is_constant_next(self) -> bool:
+        """Whether a bracket follows that has no s in it, and is not just (0)."""
+        depth, has_digits = 0, False
+        for token in self.tokens[self.position :]:
+            depth += (token.text in CLOSERS) - (token.text in CLOSERS.values())
+            if token.kind not in ("number", "operator") or not depth:
+                return token.text in CLOSERS.values() and has_digits
+            has_digits |= token.kind == "number" and bool(float(token.text))
+        return False
 
     def number_follows(self) -> bool:
         """As in e^-s/2, where the 2 could belong to the exponent or to the gain."""

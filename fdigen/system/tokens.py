@@ -24,7 +24,7 @@ _LABEL = re.compile(
         (\s*[A-Za-z]\w*\s*(\(\s*[sS]\s*\))?\s*=)?""",
     re.VERBOSE,
 )
-CALL = re.compile(r"(fotf|newfotf|fracpid|tf)\s*\(")
+CALL = re.compile(r"(fotf|newfotf|fracpid|tf|zpk|pid)\s*\(")
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|\\(?:left|right|displaystyle)(?![a-z])|\\[,;!\ ]|(?:np|numpy|math)\.)
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
