@@ -23,6 +23,7 @@ class _Source(TypedDict, total=False):
     impedance_unit: str | None
     phase_unit: str | None
     sign: str | None
+    fixture: str | None
     sweep: int | str | None
     drop: Iterable[int] | str | None
 

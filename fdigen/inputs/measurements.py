@@ -13,6 +13,7 @@ from fdigen.identify.logs.log import Log
 from fdigen.identify.spectra.spectrum import Spectrum
 from fdigen.identify.transients.transient import Transient
 from fdigen.inputs.logs.columns import names_time
+from fdigen.inputs.logs.klipper import klipper_table
 from fdigen.inputs.logs.reading import log_from_arrays, log_from_table
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.spectra import columns
@@ -63,14 +64,19 @@ def _from_file(
 ) -> tuple[Log | Transient | _Points, Reading]:
     document = open_document(path)
     if options.sheet and not document.sheets:
-        raise InputError(f"`sheet` is for a workbook, and {path} is text; leave it out")
+        raise InputError(f"`sheet` is for a workbook, and {path} is none; leave it out")
     if is_touchstone(document):
         if name := options.given("columns", *_SPECTRUM_OPTIONS[:4]):
             raise InputError(f"a Touchstone file states its own layout; leave out {name}")
-        hertz, impedance, reading = read_touchstone(document)
+        hertz, impedance, reading = read_touchstone(document, options.fixture)
         return (hertz, impedance), reading
-    table = instrument_table(document) or plain_table(document, options.sheet)
+    if options.fixture:
+        raise InputError(f"`fixture` is for a Touchstone file, and {path} is none; leave it out")
+    table = instrument_table(document) or klipper_table(document, bool(options.columns))
+    table = table or plain_table(document, options.sheet, _is_known)
     table = replace(table, decimal=options.decimal)
+    if _has_title_for_header(table, options, steps):
+        table = replace(table, names=[""] * len(table.names))
     if curve := thermal_curve(table, options, steps):
         return curve
     if _is_step_test(table, options, steps):
@@ -79,10 +85,23 @@ def _from_file(
     return (hertz, impedance), reading
 
 
+def _is_known(table: DataTable) -> bool:
+    return names_impedance(table) or names_time(table)
+
+
+def _has_title_for_header(table: DataTable, options: DataOptions, steps: StepTestOptions) -> bool:
+    """Between spaces, a title of three words above a sweep has one word for each column."""
+    if table.separator != " " or len(table.value_columns) != 3 or options.columns or steps.stated:
+        return False
+    if names_time(table) or any(header.role or header.unit for header in columns.headers_of(table)):
+        return False
+    return not _moves_as_a_log([table.numbers(place) for place in table.value_columns])
+
+
 def _is_step_test(table: DataTable, options: DataOptions, steps: StepTestOptions) -> bool:
     if options.columns:
         return bool(set(options.columns) & set(STEP_TEST_ROLES))
-    roles = {columns.header_of(name).role for name in table.names}
+    roles = {header.role for header in columns.headers_of(table)}
     if table.instrument or (
         names_impedance(table) and ("frequency" in roles or not names_time(table))
     ):
@@ -93,16 +112,28 @@ def _is_step_test(table: DataTable, options: DataOptions, steps: StepTestOptions
         return False
     if any(table.names) or (steps.dt and len(table.value_columns) == 2):
         return True
-    # A log's first column rises through zero or in even steps, beside an input that is held.
-    first, *others = (table.numbers(place) for place in table.value_columns[:3])
-    is_held = any(np.mean(np.diff(values) == 0) > 0.5 for values in others)
-    return bool(not np.any(np.diff(first) < 0) and (first[0] <= 0 or is_held))
+    return _moves_as_a_log([table.numbers(place) for place in table.value_columns[:8]])
+
+
+def _moves_as_a_log(signals: list[Reals]) -> bool:
+    """A log has a time that rises from zero, or an input that is held. A sweep is geometric."""
+    first = signals[0][np.isfinite(signals[0])]
+    if len(first) < 3:
+        return False
+    if np.all(first > 0):
+        steps, ratios = np.abs(np.diff(first)), np.abs(np.diff(np.log(first)))
+        if steps.all() and np.std(ratios) / np.mean(ratios) < np.std(steps) / np.mean(steps):
+            return False
+    held = [np.mean(np.diff(values) == 0) for values in signals]
+    if np.all(np.diff(first) >= 0) and (first[0] <= 0 or max(held[:3]) > 0.5):
+        return True
+    return any(0.5 < share < 1 for share in held)
 
 
 def _from_arrays(
     data: Any, options: DataOptions, steps: StepTestOptions
 ) -> tuple[Log | Transient | _Points, Reading]:
-    if name := options.given("columns", "sheet", "decimal", "phase_unit"):
+    if name := options.given("columns", "sheet", "decimal", "phase_unit", "fixture"):
         raise InputError(f"{name} is for a file, not for arrays; leave it out")
     try:
         arrays = [np.asarray(values) for values in data] if len(data) in (1, 2, 3) else []

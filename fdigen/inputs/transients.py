@@ -37,7 +37,7 @@ def thermal_curve(
     if steps.step or not (places := _thermal_columns(table, options, steps)):
         return None
     time, value = places
-    reading = Reading(table.source, table.layout, warnings=list(table.warnings))
+    reading = table.reading()
     if not _names_zth(table, value):
         reading.warnings.append(
             f"No name says what {table.label(value)} is, so fdigen took it for a thermal "

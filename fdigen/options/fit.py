@@ -139,6 +139,11 @@ class DataOptions(OptionGroup):
         "plain if the file has Z'' or the phase, negated if it has -Z'' or -phase. "
         "[from the header and the data]",
     )
+    fixture: str | None = option(
+        one_of(("series", "shunt")),
+        "KIND",
+        "series or shunt: how the part sat between the ports of an .s2p. [from the S-parameters]",
+    )
     sweep: int | str | None = option(_sweep, "N", "Which of a file's sweeps to fit, or all. [1]")
     drop: frozenset[int] = option(
         _point_numbers, "LIST", "Points of a spectrum to leave out, by number: 1-3,17.", frozenset()

@@ -12,6 +12,7 @@ from fdigen.base.errors import InputError
 from fdigen.inputs.measurements import load
 from fdigen.inputs.tables.numbers import to_number
 from fdigen.options.fit import DataOptions, StepTestOptions
+from tests.inputs.tables import table
 
 SAMPLES = Path(__file__).parent / "samples"
 LAYOUTS = {
@@ -33,25 +34,7 @@ Z = 10 + 100 / (1 + 2j * np.pi * HERTZ * 1e-3)
 HEADER = "f (Hz),Z' (ohm),Z'' (ohm)"
 
 
-def table(header, *columns, separator=","):
-    rows = (separator.join(f"{value:.9g}" for value in row) for row in zip(*columns, strict=True))
-    return "\n".join([*[header] * bool(header), *rows]) + "\n"
-
-
 CLEAN = table(HEADER, HERTZ, Z.real, Z.imag)
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Reads text or bytes from a file whose name says nothing of its format."""
-
-    def run(content, **options):
-        path = tmp_path / "data"
-        if content is not None:
-            path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return load(path, DataOptions.read(options), StepTestOptions.read(options), None)
-
-    return run
 
 
 def assert_is_the_sample(spectrum):
@@ -156,7 +139,7 @@ def test_several_sweeps(direction, read):
 
 
 def test_no_point_is_left_out_silently(read):
-    spectrum, reading = read(CLEAN.replace(f"{Z[2].real:.9g}", "NaN"), drop="5-6")
+    spectrum, reading = read(CLEAN.replace(f"{Z[2].real:.12g}", "NaN"), drop="5-6")
     assert sorted(set(range(1, 13)) - set(spectrum.numbers)) == [3, 5, 6]
     assert reading.warnings[0].endswith(": 3.") and reading.notes[-1].endswith(": 5, 6.")
 
@@ -170,14 +153,13 @@ def test_no_point_is_left_out_silently(read):
         (b"PK\x03\x04 cut off", "is damaged"),
         ("EXPLAIN\nTAG\tCV\n", "no ZCURVE table"),
         ((SAMPLES / "biologic.mpt").read_bytes().replace(b"freq/Hz\t", b""), "cannot be trusted"),
-        (CLEAN.replace(f"{Z[7].real:.9g}", "12.3x"), "line 9: '12.3x'"),
+        (CLEAN.replace(f"{Z[7].real:.12g}", "12.3x"), "line 9: '12.3x'"),
         (CLEAN.replace("Hz", "MHZ"), "`frequency_unit`"),
         (CLEAN.replace("ohm", "MOHM"), "`impedance_unit`"),
         (CLEAN.replace("\n5,", "\n-5,"), "negative frequency"),
         (table(HEADER + ",Zreal", HERTZ, Z.real, Z.imag, Z.real), "more than one column"),
         (table("", HERTZ, Z.real, Z.imag, abs(Z), HERTZ), "`columns`"),
         (table(HEADER, HERTZ[:4], Z.real[:4], Z.imag[:4]), "at least 5"),
-        (table("# Hz S RI R 50", *[HERTZ] * 9, separator=" "), "single port"),
         ("f\tZre\tZim\n" + "".join(f"{i},000\t2,500\t-1,250\n" for i in range(1, 9)), "`decimal`"),
         ("1,2,3\n" * 502_000, "limit of 500,000 rows"),
         ("1," * 30_000, "more than 50,000 characters"),

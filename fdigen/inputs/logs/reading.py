@@ -1,44 +1,32 @@
 """How a table or arrays become a log, with `dt` and `step` for the columns that they lack."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
 from fdigen.identify.logs.log import FEWEST_SAMPLES, MOST_SAMPLES, Log
-from fdigen.inputs.logs.columns import chosen_columns, is_clock, time_unit_named, words
+from fdigen.inputs.logs.columns import chosen_columns
+from fdigen.inputs.logs.times import Times, column_times
 from fdigen.inputs.reading import Reading
-from fdigen.inputs.tables.clock import clock_seconds
 from fdigen.inputs.tables.table import DataTable, listed
 from fdigen.options.fit import SECONDS_IN, DataOptions, StepTestOptions
 
-# The years 2001 to 2096 in seconds since 1970, and 1982 to 2064 in a spreadsheet's days.
-_UNIX_TIMES, _SPREADSHEET_DAYS = (1e9, 4e9), (30_000, 60_000)
 _SIZES = (1e-30, 1e30)  # of a signal or a duration, so that no power of one overflows
+_MOST_RESTARTS = 5
 _SAME_PERIOD = 0.05  # a logger's clock is often this far from the rate that was asked of it
-
-
-@dataclass(frozen=True, eq=False)
-class _Times:
-    seconds: Reals
-    how: str
-    """How they were understood, in words."""
-    unit: str = "s"
-    """That of the times as they were written."""
-    origin: float = 0.0
-    """What was written where `seconds` is zero."""
 
 
 def log_from_table(
     table: DataTable, options: DataOptions, steps: StepTestOptions
 ) -> tuple[Log, Reading]:
-    reading = Reading(table.source, table.layout, warnings=list(table.warnings))
+    reading = table.reading()
     named = {role: table.column(name) for role, name in (options.columns or {}).items()}
     places = chosen_columns(table, named, steps, reading)
     if "time" in places:
-        times = _column_times(table, places["time"], steps.time_unit, reading)
+        times = column_times(table, places["time"], steps.time_unit, reading)
         reading.columns["time"] = f"{table.label(places['time'])} {times.how}"
     else:
         times = _even_times(len(table.rows), steps)
@@ -71,7 +59,7 @@ def log_from_arrays(arrays: Sequence[Reals], steps: StepTestOptions, reading: Re
         raise InputError("`step` takes the place of the inputs; give (times, outputs)")
     if len(arrays) > signals:
         unit = steps.time_unit or "s"
-        times = _Times(arrays[0] * SECONDS_IN[unit], f"in {unit}", unit)
+        times = Times(arrays[0] * SECONDS_IN[unit], f"in {unit}", unit)
     else:
         times = _even_times(len(arrays[0]), steps)
     drive = _stepped_input(times, steps.step, steps, reading) if steps.step else arrays[-2]
@@ -89,7 +77,7 @@ def _finished(log: Log, steps: StepTestOptions, reading: Reading) -> Log:
     return log
 
 
-def _even_times(count: int, steps: StepTestOptions) -> _Times:
+def _even_times(count: int, steps: StepTestOptions) -> Times:
     if steps.dt is None:
         raise InputError("the log has no times; give its period as `dt`")
     if steps.time_unit:
@@ -97,11 +85,11 @@ def _even_times(count: int, steps: StepTestOptions) -> _Times:
             "`time_unit` is for a column of times, and the log has none; leave it out, and give "
             "`dt` its own unit, as in 100ms"
         )
-    return _Times(np.arange(count, dtype=float) * steps.dt, f"{steps.dt:g} s apart")
+    return Times(np.arange(count, dtype=float) * steps.dt, f"{steps.dt:g} s apart")
 
 
 def _stepped_input(
-    times: _Times, levels: tuple[float, float], steps: StepTestOptions, reading: Reading
+    times: Times, levels: tuple[float, float], steps: StepTestOptions, reading: Reading
 ) -> Reals:
     """The step is at the sample nearest to `step_time`."""
     known = times.seconds[np.isfinite(times.seconds)]
@@ -117,7 +105,7 @@ def _stepped_input(
     return np.where(times.seconds < start, *levels)
 
 
-def _step_seconds(times: _Times, given: tuple[float, bool], first: float, last: float) -> float:
+def _step_seconds(times: Times, given: tuple[float, bool], first: float, last: float) -> float:
     (value, has_unit), scale = given, SECONDS_IN[times.unit]
     seconds = (value if has_unit else value * scale) - times.origin * scale
     rounding = 1e-9 * (last - first)
@@ -128,36 +116,6 @@ def _step_seconds(times: _Times, given: tuple[float, bool], first: float, last: 
             f"{times.unit}; give a time between these"
         )
     return seconds
-
-
-def _column_times(table: DataTable, place: int, unit: str | None, reading: Reading) -> _Times:
-    name, written = words(table, place)
-    if is_clock(table, place):
-        seconds = clock_seconds(table, place, unit == "s" if unit else None)
-        known = seconds[np.isfinite(seconds)]
-        return _Times(seconds - (known.min() if len(known) else 0.0), "as clock times")
-    values = table.numbers(place)
-    unit = unit or time_unit_named(written) or time_unit_named(name)
-    if not unit and written:
-        raise InputError(
-            f"{table.source}: the unit {written[:20]!r} of {table.label(place)} is not known; "
-            "set `time_unit`"
-        )
-    known = values[np.isfinite(values)]
-    first = known[0] if len(known) else 0.0
-    for candidate in () if unit else ("s", "ms", "us", "ns"):
-        if _UNIX_TIMES[0] < first * SECONDS_IN[candidate] < _UNIX_TIMES[1]:
-            seconds = (values - first) * SECONDS_IN[candidate]
-            return _Times(seconds, f"in {candidate} since 1970", candidate, first)
-    if not unit and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and np.ptp(known) < 10:
-        raise InputError(
-            f"{table.source}: the times in {table.label(place)} look like a spreadsheet's dates, "
-            "which count days; set `time_unit` to d if they are, or else to s"
-        )
-    if not unit:
-        reading.notes.append("Seconds were assumed; `time_unit` sets another unit.")
-    unit = unit or "s"
-    return _Times((values - first) * SECONDS_IN[unit], f"in {unit}", unit, first)
 
 
 def _checked_log(rows: Reals, numbers: np.ndarray, called: str, reading: Reading) -> Log:
@@ -181,9 +139,14 @@ def _checked_log(rows: Reals, numbers: np.ndarray, called: str, reading: Reading
         reading.notes.append("The newest sample comes first, so the order was reversed.")
     time = rows[0] - rows[0, 0]
     if len(back := np.flatnonzero(np.diff(time) < 0)):
+        way_out = (
+            "sort the rows by time, or name the right column with `columns`"
+            if len(back) > _MOST_RESTARTS
+            else "if a new run starts there, keep one run to a file, or else correct that time"
+        )
         raise InputError(
-            f"{reading.source}, {called} {numbers[back[0] + 1]}: the time runs backwards; keep one "
-            "run to a file and sort it, or name the right column with `columns`"
+            f"{reading.source}, {called} {numbers[back[0] + 1]}: the time runs backwards by "
+            f"{time[back[0]] - time[back[0] + 1]:.6g} s; {way_out}"
         )
     spans = [np.ptp(row) for row in rows[:3]]
     if not spans[0] or any(span and not _SIZES[0] < span < _SIZES[1] for span in spans):

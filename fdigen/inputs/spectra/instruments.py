@@ -5,38 +5,60 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import takewhile
 
+import numpy as np
+
 from fdigen.base.errors import InputError
+from fdigen.inputs.spectra.interpretation import names_impedance
+from fdigen.inputs.spectra.sessions import palmsens_table, zahner_table
+from fdigen.inputs.tables.binary import PALMSENS, ZAHNER
 from fdigen.inputs.tables.numbers import is_number
 from fdigen.inputs.tables.rows import Document, Row, separator_of, split, text_rows
 from fdigen.inputs.tables.table import DataTable, plain_table, table_of
 
 _HEAD_LINES = 40
-# These exports are plain tables. Each is known by its header, and only to name it in the echo.
-_PLAIN_EXPORTS = {
-    "CH Instruments": r"Freq/Hz\W+Z'/ohm",
-    "Parstat": r"Frequency \(Hz\)\W+Zre \(ohms\)",
-    "PowerSuite": r"Frequency\W+Zre\W+Zimg",
-    "BioLogic column": r"freq/Hz.*Re\(Z\)/Ohm",
-    "Autolab NOVA": r"Frequency \(Hz\)\W+Z' \(.{1,3}\)\W+-Z''",
-}
+_DFR_LINES = 9  # for each point
 
 
 def instrument_table(document: Document) -> DataTable | None:
-    """None if no instrument is known to write such a file."""
+    """None if the file has no format of its own. `vendors.py` knows the plain exports."""
+    if read := {ZAHNER: zahner_table, PALMSENS: palmsens_table}.get(document.format or ""):
+        return replace(read(document), instrument=True)
     head = "\n".join(document.lines[:_HEAD_LINES])
     readers = {
         r"^\W*(EXPLAIN\W*$|ZCURVE\W+TABLE)": _gamry,
         r"^\W*(EC|BT)-Lab ASCII FILE": _biologic,
         r"^\W*(ZPLOT2 ASCII|(ZPlotW?|Z60W|ZView\w*) Data File)": _zplot,
         r"^\W*Name=VersaStudio|^<Segment\d+>": _versastudio,
+        r"\A\s*VERSION\d[.,]\d\s*\n\s*\d+\s*$": _autolab_fra,
     }
     for mark, reader in readers.items():
         if re.search(mark, head, re.M):
             return replace(reader(document), instrument=True)
-    for name, header in _PLAIN_EXPORTS.items():
-        if re.search(header, head):
-            return replace(plain_table(document, None), layout=f"{name} export", instrument=True)
+    if document.path.suffix.lower() == ".zma" and document.lines:
+        return _loudspeaker(document)
     return None
+
+
+def _loudspeaker(document: Document) -> DataTable:
+    table = plain_table(document, None)
+    if len(table.names) != 3 or names_impedance(table):
+        return table
+    names = ["frequency (Hz)", "magnitude (ohm)", "phase (deg)"]
+    return replace(table, layout="ZMA file", names=names, instrument=True)
+
+
+def _autolab_fra(document: Document) -> DataTable:
+    """After the version, the count and one more line, each number has a line of its own."""
+    lines = [(number, x.strip()) for number, x in enumerate(document.lines, 1) if x.strip()]
+    starts = range(3, len(lines) - 2, _DFR_LINES)[: int(lines[1][1][:9])]
+    if len(lines) - 3 < _DFR_LINES * int(lines[1][1][:9]):
+        raise InputError(
+            f"{document.path} has fewer lines than its {lines[1][1][:9]} points need; export the "
+            "data again as a table"
+        )
+    rows = [Row(lines[at][0], [text for _, text in lines[at : at + 3]]) for at in starts]
+    names = ["f (Hz)", "Z' (ohm)", "-Z'' (ohm)"]
+    return table_of(str(document.path), "Autolab FRA file", names, rows)
 
 
 def _gamry(document: Document) -> DataTable:
@@ -63,7 +85,24 @@ def _biologic(document: Document) -> DataTable:
     body = document.lines[header + 1 :]
     separator = separator_of(body)
     names, rows = split(document.lines[header], separator), text_rows(body, separator, header + 2)
-    return table_of(str(document.path), "BioLogic file", names, rows)
+    # EC-Lab may end the header with the names of columns that it does not export.
+    width = max((len(row.cells) for row in rows[:5]), default=0)
+    table = table_of(str(document.path), "BioLogic file", names[:width], rows)
+    if len(names) > width and _is_shifted(table):
+        raise InputError(
+            f"{document.path}: the header names more columns than the rows have, and |Z| is not "
+            "that of Re(Z) and Im(Z), so the names cannot be trusted; export the data again"
+        )
+    return table
+
+
+def _is_shifted(table: DataTable) -> bool:
+    """Whether |Z| is not that of the two parts, as when a column of data was deleted."""
+    names = ("Re(Z)/Ohm", "-Im(Z)/Ohm", "|Z|/Ohm")
+    if not set(names) <= set(table.names):
+        return False
+    real, imaginary, size = (table.numbers(list(table.names).index(name)) for name in names)
+    return bool(np.mean(np.abs(np.hypot(real, imaginary) - size) > 0.01 * size) > 0.5)
 
 
 def _zplot(document: Document) -> DataTable:

@@ -69,13 +69,12 @@ def _within(spectrum: Spectrum, band: tuple[float, float] | None, reading: Readi
     return spectrum[inside]
 
 
-def first_sweep(hertz: Reals, impedance: Complexes) -> Spectrum:
+def every_sweep(hertz: Reals, impedance: Complexes) -> list[Spectrum]:
     """The points by which to judge a reading of the columns, with nothing refused or noted."""
     usable = _usable(hertz, impedance) & (hertz >= _HERTZ[0]) & (hertz <= _HERTZ[1])
     usable &= (np.abs(impedance) >= _OHMS[0]) & (np.abs(impedance) <= _OHMS[1])
     hertz, impedance = hertz[usable], impedance[usable]
-    first = sweeps(hertz)[0]
-    return Spectrum.of(hertz[first], impedance[first])
+    return [Spectrum.of(hertz[run], impedance[run]) for run in sweeps(hertz)]
 
 
 def sweeps(hertz: Reals) -> list[slice]:

@@ -1,35 +1,36 @@
 """A text file or a workbook as rows of cells."""
 
 import csv
-import datetime
-import io
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fdigen.base import textfile
 from fdigen.base.errors import InputError
 from fdigen.base.units import MINUS_SIGNS
-from fdigen.inputs.tables.numbers import is_value
+from fdigen.inputs.tables.binary import format_of
+from fdigen.inputs.tables.numbers import QUANTITY, UNITS, is_value
+from fdigen.inputs.tables.workbook import Sheet, read_sheets
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 500_000
 MAX_COLUMNS = 500
-MAX_WORKBOOK_CELLS = 2_000_000
-_MAX_UNZIPPED_BYTES = 200_000_000
+_MARGIN_LINES = 1000
 _MAX_LINE = 50_000
 _SAMPLED_LINES = 200
 
 # On a tie the earlier one wins, so a comma beside tabs or semicolons is a decimal mark.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _PLAIN_MINUS = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-"))
-# Between spaces, a quoted text is one cell, and so are a date and its time of day.
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AaPp][Mm]\b)?|\S+)')
+# Between spaces, a quoted text is one cell. So are a date and its time of day, and a number with
+# its label and its unit.
+_SPACED_CELL = re.compile(
+    r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AaPp][Mm]\b)?'
+    rf"|(?:[^\W\d]\w{{0,30}} ?[:=] ?)?[-+]?\d[\d.,]*(?: (?:{UNITS}))?(?!\S)|\S+)"
+)
 
 
 class Row(NamedTuple):
@@ -39,25 +40,25 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Document:
-    """Text has `lines`; a workbook has `sheets`, by name."""
+    """Text has `lines`; a workbook has `sheets`, by name; any other `format` has only `data`."""
 
     path: Path
     lines: Sequence[str]
-    sheets: dict[str, list[Row]]
+    sheets: dict[str, Sheet]
+    format: str | None = None
+    data: bytes = b""
 
 
 def open_document(path: Path) -> Document:
     data = textfile.read_bytes(path, MAX_BYTES)
+    if known := format_of(path, data):
+        return Document(path, [], {}, known, data)
     if data.startswith(b"PK\x03\x04"):
-        return Document(path, [], _sheets(path, data))
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or .csv")
-    if data.startswith(b"BIO-LOGIC"):
-        raise InputError(f"{path} is EC-Lab's binary format; export it there as text (.mpt)")
+        return Document(path, [], read_sheets(path, data, _plain, MAX_ROWS))
     text = textfile.decode(path, data, any_code_page=True)
     if not text.strip():
         raise InputError(f"{path} is empty; save or export the data again")
-    if text.count("\n") > MAX_ROWS + 1000:  # the header's lines are not rows
+    if _has_too_many_rows(text):
         raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows; keep a part of it")
     lines = _plain(text).split("\n")
     if max(map(len, lines)) > _MAX_LINE:
@@ -67,13 +68,30 @@ def open_document(path: Path) -> Document:
     return Document(path, lines, {})
 
 
+def _has_too_many_rows(text: str) -> bool:
+    """Blank lines are no rows, and nor are a header and a footer."""
+    if not MAX_ROWS <= (count := text.count("\n")) <= 2 * (MAX_ROWS + _MARGIN_LINES):
+        return count > MAX_ROWS
+    lines = list(filter(str.strip, text.split("\n")))
+    if len(lines) <= MAX_ROWS:
+        return False
+    ends = [line[:200] for line in lines[:_MARGIN_LINES] + lines[-_MARGIN_LINES:]]
+    separator = separator_of(ends)
+    return len(lines) - sum(_values_in(line, separator) < 2 for line in ends) > MAX_ROWS
+
+
+def _values_in(line: str, separator: str) -> int:
+    cells = split(line, separator)[: 2 * MAX_COLUMNS]
+    return sum(is_value(cell) or bool(QUANTITY.fullmatch(cell)) for cell in cells)
+
+
 def separator_of(lines: Sequence[str]) -> str:
     """The separator that turns most of the text into numbers."""
     filled = [line for line in lines if line.strip()]
     sample = filled[:: 1 + len(filled) // _SAMPLED_LINES]
 
     def values(separator: str) -> float:
-        counts = (sum(map(is_value, split(line, separator))) for line in sample)
+        counts = (_values_in(line, separator) for line in sample)
         # Spaces also pad the cells between tabs, and split 1 234, so they must clearly win.
         return sum(count for count in counts if count > 1) * (0.7 if separator == " " else 1)
 
@@ -102,52 +120,3 @@ def _plain(text: str) -> str:
     # Normalising would turn 10³ into 103.
     guarded = re.sub("(?<=[0-9])(?=[²³¹⁰⁴-⁻])", "^", text)
     return unicodedata.normalize("NFKC", guarded).translate(_PLAIN_MINUS)
-
-
-def _sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    too_large = InputError(
-        f"{path} is past the limit for a workbook of {MAX_WORKBOOK_CELLS:,} cells or "
-        f"{_MAX_UNZIPPED_BYTES // 10**6} MB unpacked; save the sheet with the data as .csv"
-    )
-    sheets: dict[str, list[Row]] = {}
-    cells = 0
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MAX_UNZIPPED_BYTES:
-                raise too_large
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns of styles that it does not know
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs state a wrong size
-                rows = sheets[sheet.title] = []
-                for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                    cells += len(values)
-                    if cells > MAX_WORKBOOK_CELLS or number > 2**20:  # Excel's own last row
-                        raise too_large
-                    if any(texts := [_cell_text(value) for value in values]):
-                        rows.append(Row(number, texts))
-                width = max((len(row.cells) for row in rows), default=0)
-                if width * len(rows) > MAX_WORKBOOK_CELLS:
-                    raise too_large
-                for row in rows:
-                    row.cells.extend([""] * (width - len(row.cells)))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook raises errors of many unrelated types
-        raise InputError(
-            f"{path} is damaged or is not an Excel workbook; save the data as .xlsx or .csv"
-        ) from error
-    return sheets
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, datetime.timedelta):
-        value = value.total_seconds()
-    if isinstance(value, float):
-        return f"{value:.17e}"  # in this form the point cannot be taken to mark thousands
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    return "" if value is None else _plain(str(value)).strip()

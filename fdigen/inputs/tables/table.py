@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
 
@@ -12,7 +12,10 @@ import numpy as np
 from fdigen.base.arrays import Reals
 from fdigen.base.choices import suggestion
 from fdigen.base.errors import InputError
-from fdigen.inputs.tables import numbers
+from fdigen.inputs.reading import Reading
+from fdigen.inputs.tables import matlab, numbers
+from fdigen.inputs.tables.binary import MATLAB
+from fdigen.inputs.tables.quantities import take_out_words
 from fdigen.inputs.tables.rows import (
     MAX_COLUMNS,
     SEPARATORS,
@@ -23,7 +26,7 @@ from fdigen.inputs.tables.rows import (
     text_rows,
 )
 
-_COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]?$)|%|!|//)+\s*")  # Excel's #N/A is no comment
+_COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]?$)|%|!|\*|//)+\s*")  # Excel's #N/A is no comment
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[kMmμun]?(?:hz|ohms?|Ω|s|sec|v|a|w|pa|m|bar)|rad(?:/s)?|deg(?:rees?)?|°\w?"
     r"|min|h|%|k|rpm|[#-]*|units?",
@@ -32,6 +35,9 @@ _UNIT = re.compile(
 _SUMMARY = re.compile(r"(?:total|sum|mean|average|median|min|max|std|count)\w*\W*$", re.I)
 _RUN = 4  # so many rows of numbers in a row are data, and no longer the settings above them
 _ROWS_FOR_DECIMAL_MARK = 2000
+_MOST_LISTED = 24
+_FEWEST_ROWS = 5
+_SMALL_SHEET = 0.2  # of the rows of the largest
 
 
 @dataclass(frozen=True)
@@ -47,8 +53,11 @@ class DataTable:
     decimal: str | None = None
     """The decimal mark, if the user named it."""
     instrument: bool = False
-    """An instrument wrote it, so its units are hertz and ohms unless it says otherwise."""
+    """Its format is an instrument's, so its units are hertz and ohms unless it says otherwise."""
     warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    units: Mapping[int, str] = field(default_factory=dict)
+    """Of the columns whose cells state one, which outranks the header's."""
 
     @property
     def lines(self) -> np.ndarray:
@@ -62,21 +71,47 @@ class DataTable:
             column
             for column in range(len(self.names))
             if 2 * sum(numbers.is_value(row.cells[column]) for row in sample) > len(sample)
+            and column not in self.date_columns
         ]
+
+    @cached_property
+    def date_columns(self) -> list[int]:
+        """Those with a date and no time of day."""
+        return [c for c in range(len(self.names)) if numbers.is_date(self.rows[0].cells[c])]
+
+    @cached_property
+    def _numbers(self) -> dict[int, Reals]:
+        return {}
+
+    def moves(self, column: int) -> bool:
+        return any(row.cells[column] != self.rows[0].cells[column] for row in self.rows)
+
+    def reading(self) -> Reading:
+        """A new account, with what there is to say so far."""
+        return Reading(self.source, self.layout, {}, list(self.notes), list(self.warnings))
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
 
     def label(self, column: int) -> str:
         name = self.names[column]
-        return f"column {column + 1}" + (f" ({name[:40]})" if name else "")
+        return f"column {column + 1}" + (f" ({name[:60]})" if name else "")
 
-    def listing(self) -> str:
-        """The columns, for a message that asks the user to choose."""
+    def listing(self, likely: Iterable[int] = ()) -> str:
+        """The columns, for a message that asks the user to choose.
+
+        Of many, it names the `likely` ones and then those with numbers that change.
+        """
         if not any(self.names):
             return f"it has {len(self.names)} columns with no names"
-        named = [f"{i} {name[:30]}" for i, name in enumerate(self.names, 1) if name]
-        return f"its columns are {', '.join(named[:20])}{', ...' if len(named) > 20 else ''}"
+        shown = [column for column, name in enumerate(self.names) if name]
+        if len(shown) > _MOST_LISTED:
+            moving = filter(self.moves, self.value_columns)
+            shown = sorted(list(dict.fromkeys([*likely, *moving]))[:_MOST_LISTED])
+        named = ", ".join(f"{column + 1} {self.names[column][:60]}" for column in shown)
+        if len(self.names) > _MOST_LISTED:
+            return f"of its {len(self.names)} columns, those that could matter are {named}"
+        return f"its columns are {named}"
 
     def column(self, given: str) -> int:
         """The column that the user called by its name, with or without a unit, or its number."""
@@ -91,9 +126,21 @@ class DataTable:
             f"{self.listing()}. Give `columns` a name or a number from these"
         )
 
-    def numbers(self, column: int) -> Reals:
-        """The column's values, with NaN where one is missing."""
+    def numbers(self, column: int, strict: bool = True) -> Reals:
+        """The column's values, with NaN where one is missing or, unless `strict`, is no number."""
+        if column not in self._numbers:
+            try:
+                self._numbers[column] = self._parsed(column)
+            except InputError:
+                if strict:
+                    raise
+                return numbers.any_numbers(self.cells(column))
+        return self._numbers[column].copy()
+
+    def _parsed(self, column: int) -> Reals:
         mark = self.decimal_mark(column)
+        if mark == "." and (plain := numbers.plain_numbers(self.cells(column))) is not None:
+            return plain
         values = np.empty(len(self.rows))
         for place, (line, cells) in enumerate(self.rows):
             try:
@@ -131,7 +178,9 @@ class DataTable:
 
 def name_and_unit(header: str) -> tuple[str, str]:
     """Splits `Freq/Hz`, `Z' (ohm)`, `t [ms]` and `time in s`. The Z of `Re(Z)` is no unit."""
-    pattern = r"(.+?)\s*(?:[(\[](?![ZzYyab]\d?[)\]])(.*)[)\]]|/(.*)|(?: in |,)(.*))"
+    pattern = (
+        r"(.+?)\s*(?:[(\[](?!(?:[Zz]\w*|[Yyab]\d?|:,\d+)[)\]])(.*)[)\]]|/(.*)|(?: in |(?<!:),)(.*))"
+    )
     match = re.fullmatch(pattern, header.strip()[:200])
     if not match:
         return header.strip(), ""
@@ -143,25 +192,43 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
-def plain_table(document: Document, sheet: str | None) -> DataTable:
-    """The table in a file that has no format beyond its rows."""
+def columns_option(places: Mapping[str, int]) -> str:
+    """The option that gives each role its column, ready to paste."""
+    return "`columns` " + ",".join(f"{role}={place + 1}" for role, place in places.items())
+
+
+def plain_table(
+    document: Document, sheet: str | None, is_known: Callable[[DataTable], bool] | None = None
+) -> DataTable:
+    """The table in a file that has no format beyond its rows.
+
+    Among a workbook's sheets, one whose header `is_known` comes before the others.
+    """
+    source = str(document.path)
     if document.sheets:
-        return _from_workbook(document, sheet)
-    separator = separator_of(document.lines)
+        return _from_workbook(document, sheet, is_known)
+    if document.format == MATLAB:
+        names, rows, others = matlab.vectors(document)
+        notes = [f"Left out the vectors of other lengths: {listed(others)}."] if others else []
+        return replace(table_of(source, "MATLAB file", names, rows), notes=notes)
+    separator, middle = separator_of(document.lines), len(document.lines) // 2
+    some = text_rows(document.lines[middle : middle + _RUN], separator)
+    if some and all(len(_trimmed(row.cells)) > MAX_COLUMNS for row in some):
+        raise _too_wide(source)
     rows = text_rows(document.lines, separator)
     if separator == " ":
         rows[:100] = map(_with_units_joined, rows[:100])
-    layout = f"table separated by {SEPARATORS[separator]}"
-    return _found_in(rows, str(document.path), layout, separator)
+    return _found_in(rows, source, f"table separated by {SEPARATORS[separator]}", separator)
 
 
 def table_of(source: str, layout: str, names: Sequence[str], rows: Sequence[Row]) -> DataTable:
     """The table with this header, or with none, and these rows of data."""
     if not rows:
         raise InputError(f"{source} has no rows of data; was the measurement stopped early?")
-    names = _trimmed(names)
     filled = Counter(len(_trimmed(row.cells)) for row in rows).most_common(1)[0][0]
     written = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    # A blank name past the last column of data starts names that have no data.
+    names = _trimmed(names[:written] if not any(names[written : written + 1]) else names)
     if names and not filled <= len(names) <= written:
         raise InputError(
             f"{source}: the header names {len(names)} columns, but the rows from line "
@@ -169,9 +236,7 @@ def table_of(source: str, layout: str, names: Sequence[str], rows: Sequence[Row]
         )
     width = len(names) or filled
     if width > MAX_COLUMNS:
-        raise InputError(
-            f"{source} has more than the limit of {MAX_COLUMNS} columns; give one row to each point"
-        )
+        raise _too_wide(source)
     for row in rows:
         if len(row.cells) > written and any(row.cells[max(width, written) :]):
             raise InputError(
@@ -184,7 +249,15 @@ def table_of(source: str, layout: str, names: Sequence[str], rows: Sequence[Row]
     return DataTable(source, layout, names or [""] * width, rows)
 
 
-def _from_workbook(document: Document, sheet: str | None) -> DataTable:
+def _too_wide(source: str) -> InputError:
+    return InputError(
+        f"{source} has more than the limit of {MAX_COLUMNS} columns; give one row to each point"
+    )
+
+
+def _from_workbook(
+    document: Document, sheet: str | None, is_known: Callable[[DataTable], bool] | None
+) -> DataTable:
     titles = list(document.sheets)
     if sheet is not None:
         named = [title for title in titles if title.casefold() == sheet.casefold()]
@@ -195,21 +268,39 @@ def _from_workbook(document: Document, sheet: str | None) -> DataTable:
                 f"{listed(titles)}"
             )
         titles = named[:1]
-    titles = [t for t in titles if _first_data_row(document.sheets[t]) is not None]
-    if not titles:
+    tables: dict[str, DataTable | InputError] = {}
+    for title in titles:
+        rows = [Row(*row) for row in document.sheets[title].rows]
+        source, layout = f"{document.path}, sheet {title}", f"workbook, sheet {title}"
+        try:
+            tables[title] = _found_in(rows, source, layout, "")
+        except InputError as error:
+            if _first_data_row(rows) is not None:
+                tables[title] = error
+    if not tables:
         raise InputError(
             f"{document.path} has no table of numbers{' on that sheet' if sheet else ''}; "
             "put each quantity in a column of its own"
         )
-    source = f"{document.path}, sheet {titles[0]}"
-    table = _found_in(document.sheets[titles[0]], source, f"workbook, sheet {titles[0]}", "")
-    if len(titles) == 1:
+    sizes = {title: len(document.sheets[title].rows) for title in tables}
+
+    def doubts(title: str) -> tuple[bool, ...]:
+        table, is_small = tables[title], sizes[title] < _SMALL_SHEET * max(sizes.values())
+        # A damaged table may well be the data, and its fault is then the thing to report.
+        known = not is_small if isinstance(table, InputError) else is_known and is_known(table)
+        return sizes[title] < _FEWEST_ROWS, document.sheets[title].is_hidden, not known, is_small
+
+    title = min(tables, key=doubts)
+    if isinstance(table := tables[title], InputError):
+        raise table
+    if len(tables) == 1:
         return table
-    warning = f"The sheets {listed(titles)} hold tables. The first was read; `sheet` picks another."
+    warning = f"The sheets {listed(tables)} hold tables. {title} was read; `sheet` picks another."
     return replace(table, warnings=[*table.warnings, warning])
 
 
 def _found_in(rows: list[Row], source: str, layout: str, separator: str) -> DataTable:
+    labels, units = take_out_words(rows, source)
     start = _first_data_row(rows)
     if start is None:
         raise InputError(
@@ -223,7 +314,7 @@ def _found_in(rows: list[Row], source: str, layout: str, separator: str) -> Data
     known = [_uncommented(row.cells) for row in rows[max(0, start - 6) : start]]
     data, skipped = [], []
     for row in rows[start:]:
-        if _COMMENT.match(row.cells[0]):
+        if _COMMENT.match(row.cells[0]) or row.cells == ["END"]:
             continue
         if _SUMMARY.match(row.cells[0]):
             skipped.append(row.line)
@@ -237,7 +328,13 @@ def _found_in(rows: list[Row], source: str, layout: str, separator: str) -> Data
                 )
             skipped.append(row.line)
     warnings = [f"Lines without data were skipped: {listed(skipped)}."] if skipped else []
-    return replace(table_of(source, layout, names, data), separator=separator, warnings=warnings)
+    table = table_of(source, layout, names, data)
+    names = [name or labels.get(column, "") for column, name in enumerate(table.names)]
+    units = {column: unit for column, unit in units.items() if unit and column < len(names)}
+    for column in (column for column in units if names[column]):
+        if (parts := name_and_unit(names[column]))[1] != units[column]:
+            names[column] = f"{parts[0]} ({units[column]})"
+    return replace(table, names=names, separator=separator, warnings=warnings, units=units)
 
 
 def _is_data(row: Row) -> bool:
