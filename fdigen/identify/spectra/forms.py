@@ -22,6 +22,7 @@ POOR_FLOOR = 0.01
 _FINE = 1e-3  # no meter is better, so a network this near gets no further resonator
 _WORTHWHILE = 0.2  # the fraction of the squared error that a resonator must remove
 _ONE_OF_MANY = 0.04  # the same, while the error is still far above the scatter
+_FAR = 3.0  # times the scatter
 _NEW_VALUES = 5  # that a resonator brings: its frequency, its Q and three weights
 _BEHIND = 2.0  # a form with so many times the other's error is given up
 
@@ -106,17 +107,21 @@ def _grown(growing: list[_Tried], scatter: float) -> list[_Tried]:
         ended += [tried for tried, more in steps if more is None]
         growing = [more for _, more in steps if more]
         lowest = min(tried.floor for tried in (*ended, *growing))
-        if lowest < _BEHIND * scatter or ended:
+        if not _is_far(lowest, scatter):
             growing = [tried for tried in growing if tried.floor <= max(_BEHIND * lowest, _FINE)]
     return [*ended, *growing]
 
 
 def _with_a_resonator_more(tried: _Tried, scatter: float) -> _Tried | None:
     assert isinstance(tried.form, ResonantFit)
-    least = _ONE_OF_MANY if tried.floor > max(3 * scatter, 3 * POOR_FLOOR) else _WORTHWHILE
+    is_far = _is_far(tried.floor, scatter)
     # Once its poles have moved, a resonator gains a few times what it promised.
-    if tried.floor <= _FINE or tried.form.promise() < least / 4:
+    if tried.floor <= _FINE or (not is_far and tried.form.promise() < _WORTHWHILE / 4):
         return None
     form = tried.form.with_a_resonator_more()
     more = _Tried(form, form.densest())
-    return more if more.improves_on(tried, least) else None
+    return more if more.improves_on(tried, _ONE_OF_MANY if is_far else _WORTHWHILE) else None
+
+
+def _is_far(floor: float, scatter: float) -> bool:
+    return floor > _FAR * max(scatter, POOR_FLOOR)
