@@ -49,6 +49,9 @@ def netlist_against_points(model: SpectrumModel, netlist: Netlist, folder: Path)
     points = points.thinned(_MOST_POINTS)
     with progress.task("simulating the measured points"):
         response = simulated_response(netlist, folder, points.omega)
+    if netlist.circuit.role == "admittance":
+        with np.errstate(all="ignore"):
+            response = 1 / response
     allowed = netlist.binding_tolerance if netlist.has_preferred_values else design.error
     return _compared(model, points, response, allowed, 10 * AGREEMENT)
 

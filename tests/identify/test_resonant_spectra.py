@@ -114,13 +114,21 @@ def test_an_outlier_gets_no_resonator_and_drift_is_still_blamed():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("data", [measured(AUDIO, speaker), CRYSTAL], ids=["speaker", "crystal"])
-def test_its_netlist_takes_the_band_and_meets_the_points(data, tmp_path):
+@pytest.mark.parametrize(
+    ("data", "role"), [(measured(AUDIO, speaker), "impedance"), (CRYSTAL, "admittance")]
+)
+def test_its_netlist_takes_the_band_and_meets_the_points(data, role, tmp_path):
     fdigen.fit(data, tmp_path / "fit")
-    result = fdigen.spice(tmp_path / "fit", tmp_path / "out")
+    result = fdigen.spice(tmp_path / "fit", tmp_path / "out", as_=role)
     report = result.to_json()
     assert result.passed and report["spice"]["measured"]["rms"] < 1.2 * NOISE
     assert report["design"]["band"] == pytest.approx(2 * np.pi * data[0][[0, -1]])
+
+
+@pytest.mark.slow
+def test_its_c_gives_the_current_of_a_loudspeaker(tmp_path, short_runs):
+    result = fdigen.c(measured(AUDIO, speaker), tmp_path, dt=1 / 48000, as_="admittance")
+    assert result.passed and result.to_json()["c"]["measured"]["rms"] < 2 * NOISE
 
 
 def test_a_stored_admittance_with_a_resonator_opens(tmp_path):
