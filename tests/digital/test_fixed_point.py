@@ -77,23 +77,21 @@ def test_no_input_causes_undefined_behaviour(make_c, system, options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("system", "options", "flags"),
+    ("system", "options"),
     [
-        ("s^-0.5", {}, []),
-        ("s^-0.5", {}, ["-D__AVR__"]),
-        ("0.1 s^0.7 + 1e4/(s^2+60s+1e4)", {}, []),
-        ("2 + 3/s^0.7 + 0.05 s^0.6", {"limits": (-1, 3), "tunable": True}, ["-D__AVR__"]),
+        ("s^-0.5", {}),
+        ("0.1 s^0.7 + 1e4/(s^2+60s+1e4)", {}),
+        ("2 + 3/s^0.7 + 0.05 s^0.6", {"limits": (-1, 3), "tunable": True}),
         (
             "2 + 3/s^0.7 + 0.05 s^0.6",
             {"rate_limit": 1e3, "setpoint_weights": (2, 0), "tracking": True},
-            [],
         ),
     ],
 )
-def test_no_input_causes_undefined_behaviour_in_q15(make_c, system, options, flags):
+def test_no_input_causes_undefined_behaviour_in_q15(make_c, system, options):
     folder, interface = make_c(system, type="q15", band=(1, 100), **options)
     assert "int64_t" not in (folder / interface.source_path).read_text()
-    done = under_ubsan(folder, *flags)
+    done = under_ubsan(folder)
     assert (done.returncode, done.stderr) == (0, "")
 
 

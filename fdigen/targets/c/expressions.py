@@ -1,8 +1,9 @@
 """Expressions in C. Parentheses are explicit, as MISRA C asks."""
 
-from typing import assert_never
+from typing import Literal, assert_never
 
 from fdigen.digital.program import expressions as e
+from fdigen.targets.c.avr import ShortProduct
 from fdigen.targets.c.literals import literal, type_name
 
 
@@ -15,6 +16,8 @@ class ExpressionPrinter:
         self._prefix = prefix
         self.helpers: set[str] = set()
         """The functions of `helpers.c.j2` that have been called so far."""
+        self.short_products: set[ShortProduct] = set()
+        """Those of them that have instructions of their own on an AVR."""
 
     def text(self, expression: e.Expression) -> str:
         text = self._uncast(expression)
@@ -60,14 +63,22 @@ class ExpressionPrinter:
             case e.Function(name, arguments):
                 suffix = "f" if expression.type == e.FLOAT32 else ""
                 return f"{name}{suffix}({', '.join(map(self.text, arguments))})"
+            case e.Shift(e.Multiply(left, right, e.INT32, 0), bits) if (
+                bits in _BYTE_SHIFTS and _is_coefficient(right) and left.type == e.INT16
+            ):
+                return self._short_product(left, right, bits)
+            case e.Shift(e.Convert(sample, e.INT32), bits) if (
+                sample.type == e.INT16 and -bits in _SHIFTS_AS_PRODUCTS
+            ):
+                return self._short_product(sample, e.Constant(2**-bits, e.INT16), 0)
             case e.Shift(value, bits) if bits > 0:
                 return _Compound(f"{self._operand(value)} >> {bits}")
             case e.Shift(value, bits):
                 # Shifting a negative number left is undefined, so this is a multiplication.
                 return self._infix(value, "*", e.Constant(2**-bits, value.type))
             case e.Remainder(value, bits):
-                mask = f"UINT32_C(0x{2**bits - 1:X})"
-                return f"({type_name(value.type)})((uint32_t){self._operand(value)} & {mask})"
+                mask = e.Local(f"UINT32_C(0x{2**bits - 1:X})", value.type)
+                return self._helper("remainder", value, mask)
             case e.Convert(e.Shift(value, bits), half) if (
                 value.type.bits == 2 * bits == 2 * half.bits
             ):
@@ -94,23 +105,42 @@ class ExpressionPrinter:
         widths = (left.type.bits, right.type.bits, product.type.bits, product.shift)
         if widths in _PRODUCT_HELPERS:
             return self._helper(_PRODUCT_HELPERS[widths], left, right)
-        # q15's coefficients are positive, and its helpers take them as unsigned numbers.
-        is_coefficient = isinstance(right, e.Constant) and right.type == e.INT16 and right.value > 0
+        if product.type == e.INT32 and _is_coefficient(right):
+            return self._short_product(left, right, product.shift)
         if widths[:3] == (32, 16, 32) and product.shift:
             self.helpers.add("top16")
-            kind = "times" if is_coefficient else "gain"
-            return self._helper(f"{kind}_q{product.shift}", left, right)
+            return self._helper(f"gain_q{product.shift}", left, right)
         assert not product.shift, "no C type holds this product"
-        match left:
-            case e.Subtract(e.Convert(sample), e.Convert(state)) if (
-                is_coefficient and sample.type == state.type == e.INT16
-            ):
-                return self._helper("times_gap", sample, state, right)
-        if is_coefficient and left.type == e.INT16:
-            return self._helper("product16", left, right)
         return self._infix(e.converted(left, product.type), "*", right)
 
+    def _short_product(self, value: e.Expression, factor: e.Expression, shift: int) -> str:
+        gap = None if shift else _gap(value)
+        width: Literal["16", "32"] = "16" if value.type == e.INT16 else "32"
+        product = ShortProduct("gap" if gap else width, shift)
+        self.short_products.add(product)
+        if product.operand == "32" and shift:
+            self.helpers.add("top16")
+        return self._helper(product.name, *(gap or [value]), factor)
 
+
+def _is_coefficient(factor: e.Expression) -> bool:
+    """q15's coefficients are positive, and its helpers take them as unsigned numbers."""
+    return isinstance(factor, e.Constant) and factor.type == e.INT16 and factor.value > 0
+
+
+def _gap(value: e.Expression) -> tuple[e.Expression, e.Expression] | None:
+    """The two 16-bit numbers whose difference it is."""
+    match value:
+        case e.Subtract(e.Convert(sample), e.Convert(state)) if (
+            sample.type == state.type == e.INT16
+        ):
+            return sample, state
+    return None
+
+
+_BYTE_SHIFTS = (8, 16)
+# An 8-bit core shifts a bit at a time, so beyond a few bits a product is quicker.
+_SHIFTS_AS_PRODUCTS = (*range(3, 8), *range(9, 15))
 _SYMBOLS: dict[type, str] = {
     e.Add: "+",
     e.Subtract: "-",

@@ -32,6 +32,7 @@ def c_files(realisation: Realisation) -> Files:
         method=program.method.splitlines(),
         private=private,
         helpers=printer.expressions.helpers,
+        short_products=sorted(printer.expressions.short_products, key=lambda each: each.name),
         has_booleans=any(each.type == e.BOOLEAN for each in s.find(e.Local, program)),
         sane_bits=_sane_bits(realisation),
         **common,

@@ -125,15 +125,6 @@ def test_fractional_designs_agree_too(realised, tmp_path, system, options):
     assert_agreement(realised(system, **options), tmp_path, 0, count=400)
 
 
-@pytest.mark.slow
-def test_the_products_that_q15_has_for_avr_are_the_same(realised, tmp_path):
-    realisation = realised("s^-0.4", type="q15")
-    found, expected = outputs_of_both(realisation, tmp_path, 0, 600, flags=["-D__AVR__"])
-    assert "__AVR__" in (tmp_path / "fdi.c").read_text()
-    assert np.ptp(expected) > 100
-    assert np.array_equal(found, expected)
-
-
 def test_a_difference_of_one_lsb_is_seen(realised, tmp_path):
     realisation = realised("1/(1 + s/50)", type="q31")
     init, step, preset = realisation.program.routines

@@ -1,10 +1,13 @@
 """`NAME_process` against `NAME_step`, byte for byte, in each of its kernels."""
 
 import itertools
+import platform
+import re
 
 import numpy as np
 import pytest
 
+from fdigen.base import tools
 from fdigen.checks import signals
 from fdigen.checks.code.runs import run_signal
 from fdigen.digital.routines import routines_of
@@ -64,6 +67,15 @@ def test_blocks_in_place_give_the_bytes_of_steps(
     assert one.tobytes() == other.tobytes()
 
 
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the flag is for a PC")
+def test_strict_cpp_fuses_nothing_either(make_c):
+    """Unlike C, g++ fuses even where the standard's mode is asked for."""
+    folder, interface = make_c("s^-0.4")
+    flags = ["-x", "c++", "-std=c++17", "-O2", "-march=haswell", "-S", "-o", "-"]
+    done = tools.run(["g++", *flags, folder / interface.source_path], timeout=120)
+    assert "vmul" in done.stdout and not re.search("vfn?m(add|sub)", done.stdout)
+
+
 @pytest.mark.parametrize("system", ["s^-0.4", "s^0.4"])
 def test_they_do_on_an_emulated_fpu_that_fuses_operations(make_c, tmp_path, system):
     folder, interface = make_c(system, **PAPER)
@@ -90,12 +102,12 @@ def test_fast_math_leaves_the_slow_states_their_digits(make_c, kernel):
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        ("y_block[i] = y;", "y_block[i] = y * 1.000001f;"),
-        ("(turn - 4u)", "(turn - 3u)"),
+        ("*low -= moved;", "*low = 0.0f;"),
+        ("end += 55u", "end += 56u"),
     ],
 )
 def test_the_build_refuses_a_kernel_that_differs(tmp_path, short_runs, right, wrong):
-    """The first is in the kernel that this machine does not choose; the second skips a fold."""
+    """The first is in the kernel that this machine does not choose; the second folds too late."""
     request = read_request("s^-0.4", {})
     plan = code.realise(request, code.design(request))
     for path, text in code.emit(request, plan).items():

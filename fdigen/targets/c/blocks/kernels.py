@@ -8,9 +8,18 @@ from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.digital.realise import Realisation
 from fdigen.targets.c.blocks.lanes import LANES, Lanes
-from fdigen.targets.c.blocks.loops import BlockLoop, assigned, cell_of, declared, loop_body
-from fdigen.targets.c.blocks.passes import passes_of
+from fdigen.targets.c.blocks.loops import (
+    BlockLoop,
+    assigned,
+    cell_of,
+    compensated,
+    declared,
+    loop_body,
+    substituted,
+)
+from fdigen.targets.c.blocks.passes import held_in, passes_of
 from fdigen.targets.c.functions import Function, FunctionPrinter
+from fdigen.targets.c.literals import literal
 
 _BUFFERED_SAMPLES = 32  # loading a pass takes about one instruction for each of so many samples
 _FEWEST_CELLS = 3  # below this a step is too short for a kernel to be worth its lines
@@ -22,10 +31,10 @@ def block_kernels(realisation: Realisation, printer: FunctionPrinter) -> dict[st
         return None
     (passes, buffers), lanes = passes_of(body), Lanes.of(body)
     return {
-        "folded": next((m.count for m in realisation.program.members if m.name == "high"), 0),
+        "turns": _turns(realisation.program.routine("step")),
         "buffers": buffers,
         "buffered": _BUFFERED_SAMPLES,
-        "passes": [_printed(loop, printer) for loop in passes],
+        "passes": [_printed(loop, printer, realisation.interface.name.upper()) for loop in passes],
         "lanes": lanes and _printed_lanes(lanes, body, printer),
         "step": lanes and _step_in_lanes(lanes, realisation, printer),
     }
@@ -54,9 +63,34 @@ def _body(realisation: Realisation) -> list[s.Statement] | None:
     return loop_body(step)
 
 
-def _printed(loop: BlockLoop, printer: FunctionPrinter) -> dict[str, list[str]]:
-    variables = assigned(loop.body)
-    return {part: printer.fragment(lines, variables) for part, lines in vars(loop).items()}
+def _turns(step: s.Routine) -> int:
+    """After how many samples the folds repeat, or 0. Their counter starts again from one less."""
+    for choice in s.find(e.Select, step):
+        if choice.type == e.COUNTER and isinstance(choice.then, e.Constant):
+            return int(choice.then.value) + 1
+    return 0
+
+
+def _variables(loop: BlockLoop) -> list[e.Local | e.State]:
+    stored = s.find(e.Local, loop.after)
+    return [*assigned(loop.body), *stored]
+
+
+def _printed(loop: BlockLoop, printer: FunctionPrinter, macro: str) -> dict[str, Any]:
+    """A pass. Its coefficients are variables, so that they stay in registers."""
+    held = {each: e.Local(f"k{n}", each.type) for n, each in enumerate(held_in(loop), 1)}
+    loads = (
+        s.Let(local.name, replace(local, name=f"{macro}_HELD({literal(constant)})"))
+        for constant, local in held.items()
+    )
+    variables, body = _variables(loop), list[str]()
+    before = printer.fragment((*loop.before, *loads), variables)
+    after = printer.fragment(loop.after, variables)
+    for statement in substituted(loop.body, lambda leaf: held.get(leaf, leaf)):  # type: ignore[arg-type]
+        body += printer.lines([statement])
+        if cell_of(statement):
+            body.append(f"{macro}_IN_ORDER;")
+    return {"before": before, "body": body[not body[0] :], "after": after, "folds": loop.folds}
 
 
 def _step_in_lanes(lanes: Lanes, realisation: Realisation, printer: FunctionPrinter) -> Function:
@@ -72,19 +106,25 @@ def _printed_lanes(
     opening, closing = lanes.around(body, [f"sums[{k}]" for k in range(LANES)])
     banks = lanes.banks()
     loop, tables = BlockLoop.of([*opening, *closing]), [t for bank in banks for t in bank.tables]
-    stores = (
-        s.Assign(state, e.Local(f"{table.name}[{row}][{k}]", state.type))
+    places = {
+        state: (f"{table.name}[{row}]", k)
         for table in tables
         for row, states in enumerate(table.rows)
         for k, state in enumerate(states)
         if table.changes and isinstance(state, e.State)
-    )
-    variables = assigned(loop.body)
+    }
+    stores = (s.Assign(x, e.Local(f"{row}[{k}]", x.type)) for x, (row, k) in places.items())
+    folds = {
+        turn: f"{places[high][0]}, {places[low][0]}, {places[high][1]}u"
+        for turn, high, low in compensated(places)
+    }
+    variables = _variables(loop)
     return {
         "tables": [
             (table, any(s.find(e.State, table.rows)), [_listed(r, printer) for r in table.rows])
             for table in tables
         ],
+        "folds": folds,
         "total": lanes.total.name,
         "before": printer.fragment(loop.before, variables),
         "opening": printer.fragment(loop.body[: len(opening)], variables),

@@ -12,7 +12,15 @@ from itertools import cycle, groupby
 
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
-from fdigen.targets.c.blocks.loops import Leaf, assigned, cell_of, chains_in, declared, substituted
+from fdigen.targets.c.blocks.loops import (
+    Leaf,
+    assigned,
+    cell_of,
+    chains_in,
+    declared,
+    is_high,
+    substituted,
+)
 
 LANES = 4  # the floats in the narrowest vector of a PC
 _FEWEST_CELLS = 6  # below this, adding up the lanes costs what they save
@@ -27,6 +35,7 @@ class LaneArray:
     name: str
     rows: list[list[Leaf]]
     changes: bool
+    """By the loop's body, or by a fold."""
 
 
 @dataclass(frozen=True)
@@ -142,6 +151,7 @@ def _bank(chains: list[Chain], first_lane: int, nothing: e.Constant, numbers: Co
         blank = nothing if role == "weight" else replace(nothing, value=0.0)
         cells = [*[blank] * first_lane, *column, *[blank] * (-(first_lane + len(column)) % LANES)]
         rows = [cells[start : start + LANES] for start in range(0, len(cells), LANES)]
+        changes = changes or any(map(is_high, column))
         tables[column] = LaneArray(f"{role}{numbers[role]}", rows, changes)
     leaves = (
         e.Local(f"{tables[column].name}[row][k]", nothing.type) if column in tables else column[0]

@@ -1,6 +1,6 @@
 """The step as the body of a loop over samples, which is where both block kernels start."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar, cast
 
@@ -10,6 +10,8 @@ from fdigen.digital.structure.cells import Cell
 
 Tree = TypeVar("Tree")
 Leaf = e.Constant | e.Local | e.State
+Folds = dict[int, str]
+"""By its turn, the arguments that tell `NAME_fold_copy` where a compensated state is kept."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class BlockLoop:
     before: tuple[s.Statement, ...]
     body: tuple[s.Statement, ...]
     after: tuple[s.Statement, ...]
+    folds: Folds
 
     @staticmethod
     def of(body: Sequence[s.Statement]) -> "BlockLoop":
@@ -29,12 +32,27 @@ class BlockLoop:
             )
             for state in s.find(e.State, body)
         }
-        changed = assigned(body)
+        names = {state: f"&{local.name}" for state, local in cached.items()}
+        folds = {turn: f"{names[high]}, {names[low]}" for turn, high, low in compensated(cached)}
+        changed = [*assigned(body), *(state for state in cached if is_high(state))]
         return BlockLoop(
             tuple(s.Let(local.name, state) for state, local in cached.items()),
             tuple(substituted(tuple(body), lambda leaf: cached.get(leaf, leaf))),  # type: ignore[arg-type]
             tuple(s.Assign(state, local) for state, local in cached.items() if state in changed),
+            folds,
         )
+
+
+def is_high(leaf: Leaf) -> bool:
+    """Whether it is the large part of a compensated state, which only a fold changes."""
+    return isinstance(leaf, e.State) and leaf.name == "high"
+
+
+def compensated(states: Iterable[e.State]) -> Iterator[tuple[int, e.State, e.State]]:
+    """The turn, `high` and `low` of each such state among them."""
+    for state in states:
+        if is_high(state) and isinstance(state.index, int):
+            yield state.index, state, replace(state, name="low")
 
 
 def loop_body(step: s.Routine) -> list[s.Statement]:

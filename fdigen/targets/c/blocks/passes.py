@@ -4,6 +4,7 @@ This is loop fission. A pass keeps its states and coefficients in registers, so 
 loaded once a block and not once a sample. What a later pass needs waits in a buffer.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,8 +12,10 @@ from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.targets.c.blocks.loops import BlockLoop, assigned, chains_in, declared
 
-# Arm's and RISC-V's FPUs have 32 registers, and the signals of a pass take about six.
-_REGISTERS = 26
+# Arm's and RISC-V's FPUs have 32 registers, and the signals of a pass take four.
+_REGISTERS = 28
+# A further pass costs about as many instructions a sample as loading so many coefficients.
+_RELOADED = 6
 
 
 def passes_of(body: Sequence[s.Statement]) -> tuple[list[BlockLoop], list[str]]:
@@ -21,7 +24,8 @@ def passes_of(body: Sequence[s.Statement]) -> tuple[list[BlockLoop], list[str]]:
     for chain in chains_in(body):
         so_far = body[starts[-1] : end]
         is_full = _registers([*so_far, *chain]) > max(_REGISTERS, _registers(so_far))
-        if is_full and so_far and _may_part(body[:end], body[end:]):
+        is_nearly_done = _registers(body[starts[-1] :]) <= _REGISTERS + _RELOADED
+        if is_full and not is_nearly_done and so_far and _may_part(body[:end], body[end:]):
             starts.append(end)
         end += len(chain)
 
@@ -35,6 +39,17 @@ def passes_of(body: Sequence[s.Statement]) -> tuple[list[BlockLoop], list[str]]:
         loops.append(BlockLoop.of([*loads, *own, s.Block("", tuple(stores.values()))]))
         buffers |= stores
     return loops, [f"{each.name}_block" for each in buffers]
+
+
+def held_in(loop: BlockLoop) -> list[e.Constant]:
+    """The coefficients for which a pass has registers. It loads any others at each sample.
+
+    A compiler may turn a product with a power of two into a sum, and then fuse another product in
+    its place. It must do so in a block as in the step, so it has to see such a number.
+    """
+    constants = dict.fromkeys(s.find(e.Constant, loop.body))
+    free = _REGISTERS - len(loop.before)
+    return [each for each in constants if abs(math.frexp(each.value)[0]) > 0.5][: max(free, 0)]
 
 
 def _buffered(local: e.Local) -> e.Local:
