@@ -113,6 +113,7 @@ class CKeywords(_Program, total=False):
 
 class VerilogKeywords(_Program, total=False):
     parallel: bool | None
+    block_ram: bool | None
     presets: bool | None
     synthesise: bool | None
 

@@ -8,7 +8,7 @@ from fdigen.checks.verilog import VerilogVerification
 from fdigen.report.result import Section
 from fdigen.targets.verilog.icarus import bench_path
 from fdigen.targets.verilog.module import Module
-from fdigen.targets.verilog.synthesis import DSP_BLOCKS, LOGIC_CELLS, FpgaCost
+from fdigen.targets.verilog.synthesis import BLOCK_RAMS, DSP_BLOCKS, LOGIC_CELLS, FpgaCost
 
 
 def describe_verilog(module: Module) -> Section:
@@ -28,6 +28,7 @@ def describe_verilog(module: Module) -> Section:
         "clocks_per_sample": datapath.clocks,
         "latency": datapath.latency,
         "extra_clocks": {command.valid: count for command, count in datapath.extra_clocks.items()},
+        **({"reset_clocks": datapath.reset_clocks} if datapath.reset_clocks else {}),
         "multipliers": len(datapath.products),
         "multiplier_bits": datapath.multiplier_bits,
         "lowest_clock_hz": datapath.clocks / module.interface.dt,
@@ -81,12 +82,14 @@ def synthesis_section(module: Module, cost: FpgaCost, tools: Mapping[str, str]) 
         Check("LUT4s", cost.luts),
         Check("flip-flops", cost.flip_flops),
         Check("multipliers (DSP blocks)", cost.multipliers),
+        *([Check("block RAMs", cost.block_rams)] if cost.block_rams else []),
     ]
     warnings, clocks = [], module.datapath.clocks
     if cost.highest_clock_mhz is None:
         warnings.append(
-            f"The module does not fit the UP5K's {LOGIC_CELLS} logic cells and {DSP_BLOCKS} DSP "
-            "blocks, so it has no clock. Take a larger FPGA, or the shared multiplier in q15."
+            f"The module does not fit the UP5K's {LOGIC_CELLS} logic cells, {DSP_BLOCKS} DSP "
+            f"blocks and {BLOCK_RAMS} RAMs, so it has no clock. Take a larger FPGA, or q15 with "
+            "`block_ram`."
         )
     else:
         rate = cost.highest_clock_mhz * 1e6 / clocks
@@ -96,6 +99,8 @@ def synthesis_section(module: Module, cost: FpgaCost, tools: Mapping[str, str]) 
         ]
         if rate * module.interface.dt < 1:
             way_out = "take `parallel`" if clocks > 1 else "take a faster FPGA"
+            if cost.block_rams:
+                way_out = "leave out `block_ram`"
             warnings.append(
                 f"This `dt` needs a clock of {clocks / module.interface.dt / 1e6:.3g} MHz, which "
                 f"the UP5K does not reach; lengthen it, or {way_out}."

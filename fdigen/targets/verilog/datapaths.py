@@ -18,7 +18,7 @@ from fdigen.targets.verilog.transfers import ModuleBehaviour, Transfer
 @dataclass(frozen=True)
 class Datapath:
     kind: str
-    """`shared` or `parallel`, which names its template too."""
+    """`shared`, `parallel` or `block-ram`, which names its template too."""
     values: dict[str, Any]
     """What the template prints."""
     clocks: int
@@ -29,6 +29,8 @@ class Datapath:
     """What each other command adds to both of those."""
     products: list[e.Multiply]
     """One for each multiplier."""
+    reset_clocks: int = 0
+    """For how long `in_ready` stays low after a reset."""
 
     @property
     def multiplier_bits(self) -> tuple[int, int]:

@@ -10,6 +10,8 @@ from fdigen.digital.realise import Realisation
 from fdigen.options.verilog import VerilogOptions
 from fdigen.targets.verilog import datapaths
 from fdigen.targets.verilog.expressions import ExpressionPrinter, literal
+from fdigen.targets.verilog.memory import ram_addresses
+from fdigen.targets.verilog.microcode import block_ram
 from fdigen.targets.verilog.names import Names
 from fdigen.targets.verilog.ports import FIXED_PORTS, Command, commands_of, input_ports
 from fdigen.targets.verilog.transfers import behaviour_of
@@ -40,12 +42,16 @@ def verilog_module(realisation: Realisation, options: VerilogOptions) -> Module:
     ports = input_ports(commands)
     names = Names(interface.name, [*FIXED_PORTS, *ports, *program.named_constants])
     behaviour, printer = behaviour_of(program, commands, names), ExpressionPrinter(names)
+    build = datapaths.parallel if options.parallel else datapaths.shared
+    states = behaviour.states
+    if options.block_ram:
+        build = block_ram
+        states = {state: m for state, m in states.items() if state not in ram_addresses(behaviour)}
     declared = {
         "inputs": [printer.register(register) for register in behaviour.inputs.values()],
-        "states": [(printer.register(state), m) for state, m in behaviour.states.items()],
-        "resets": {state.name: printer.text(m.initial) for state, m in behaviour.states.items()},
+        "states": [(printer.register(state), m) for state, m in states.items()],
+        "resets": {state.name: printer.text(m.initial) for state, m in states.items()},
     }
-    build = datapaths.parallel if options.parallel else datapaths.shared
     datapath = build(behaviour, names, printer)
     text = render(
         f"verilog/{datapath.kind}.v.j2",

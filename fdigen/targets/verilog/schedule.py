@@ -44,19 +44,19 @@ class Schedule:
 def schedule(behaviour: ModuleBehaviour, names: Names) -> Schedule:
     wires: Wires = {}
     bodies = {
-        command: _without_wires(_stores_last(body, behaviour), behaviour, wires)
+        command: without_wires(stores_last(body, behaviour), behaviour, wires)
         for command, body in behaviour.bodies.items()
     }
-    multiplier = _multiplier(list(find(e.Multiply, list(bodies.values()))), wires, names)
+    multiplier = multiplier_for(list(find(e.Multiply, list(bodies.values()))), wires, names)
     phases = {}
     for command, body in bodies.items():
-        single = [part for transfer in body for part in _one_product_each(transfer, names)]
+        single = [part for transfer in body for part in one_product_each(transfer, names)]
         shared = sharing_sums(sharing_gaps(single, wires, names), names)
-        phases[command] = _in_phases(shared, wires, multiplier)
+        phases[command] = in_phases(shared, wires, multiplier)
     return Schedule(list(wires.values()), multiplier, phases)
 
 
-def _stores_last(body: list[Transfer], behaviour: ModuleBehaviour) -> list[Transfer]:
+def stores_last(body: list[Transfer], behaviour: ModuleBehaviour) -> list[Transfer]:
     """A section writes its states as late as it can, so that it needs no copy of the old ones."""
 
     def can_pass(store: Transfer, later: Transfer) -> bool:
@@ -73,9 +73,7 @@ def _stores_last(body: list[Transfer], behaviour: ModuleBehaviour) -> list[Trans
     return body
 
 
-def _without_wires(
-    body: list[Transfer], behaviour: ModuleBehaviour, wires: Wires
-) -> list[Transfer]:
+def without_wires(body: list[Transfer], behaviour: ModuleBehaviour, wires: Wires) -> list[Transfer]:
     """Moves into `wires` each variable whose source keeps its value for as long as it is read.
 
     A copy needs no wire either, and nor does a difference that is only ever multiplied.
@@ -109,7 +107,7 @@ def _is_only_multiplied(signal: e.Local, readers: list[Transfer]) -> bool:
     return as_multiplicand == sum(reader.reads.count(signal) for reader in readers)
 
 
-def _multiplier(products: list[e.Multiply], wires: Wires, names: Names) -> Transfer | None:
+def multiplier_for(products: list[e.Multiply], wires: Wires, names: Names) -> Transfer | None:
     if not products:
         return None
     left = max(needed_bits(product.left, wires) for product in products)
@@ -119,7 +117,7 @@ def _multiplier(products: list[e.Multiply], wires: Wires, names: Names) -> Trans
     return Transfer(product, e.Multiply(factors[0], factors[1], product.type))
 
 
-def _one_product_each(transfer: Transfer, names: Names) -> list[Transfer]:
+def one_product_each(transfer: Transfer, names: Names) -> list[Transfer]:
     """All products but the last go to registers of their own first."""
     earlier: list[Transfer] = []
     count = len(list(find(e.Multiply, transfer.value)))
@@ -135,7 +133,7 @@ def _one_product_each(transfer: Transfer, names: Names) -> list[Transfer]:
     return [*earlier, last]
 
 
-def _in_phases(
+def in_phases(
     body: list[Transfer], wires: Wires, multiplier: Transfer | None
 ) -> list[list[Transfer]]:
     phases: dict[int, list[Transfer]] = defaultdict(list)

@@ -12,7 +12,7 @@ from fdigen.targets.verilog.module import Module
 
 NETLIST = "netlist.v"
 # Lattice's iCE40 UltraPlus data sheet. A logic cell is one LUT4, its carry and a flip-flop.
-LOGIC_CELLS, DSP_BLOCKS = 5280, 8
+LOGIC_CELLS, DSP_BLOCKS, BLOCK_RAMS = 5280, 8, 30
 # A product of 16 bits by a 16-bit constant takes about 200 LUT4s, so more than this cannot fit.
 _MOST_BLOCKS_AS_LOGIC = 32
 _SECONDS = 1800
@@ -29,6 +29,8 @@ class FpgaCost:
     logic_cells: int | None = None
     highest_clock_mhz: float | None = None
     """Both are None if the module does not fit."""
+    block_rams: int = 0
+    """Of 4 kbit."""
 
 
 def synthesise(module: Module, folder: Path, scratch: Path) -> FpgaCost:
@@ -39,7 +41,8 @@ def synthesise(module: Module, folder: Path, scratch: Path) -> FpgaCost:
         cost = _mapped(yosys, module, scratch, "-dsp")
         if DSP_BLOCKS < (blocks := cost.multipliers) <= _MOST_BLOCKS_AS_LOGIC:
             cost = replace(_mapped(yosys, module, scratch, ""), multipliers_as_logic=blocks)
-    if cost.multipliers <= DSP_BLOCKS and max(cost.luts, cost.flip_flops) <= LOGIC_CELLS:
+    has_blocks = cost.multipliers <= DSP_BLOCKS and cost.block_rams <= BLOCK_RAMS
+    if has_blocks and max(cost.luts, cost.flip_flops) <= LOGIC_CELLS:
         with progress.task("placing and routing in nextpnr"):
             cost = _routed(nextpnr, scratch, cost)
     return cost
@@ -64,7 +67,8 @@ def _mapped(yosys: str, module: Module, scratch: Path, option: str) -> FpgaCost:
     cells = _stored(scratch / "netlist.json")["modules"][name]["cells"].values()
     counts = Counter(cell["type"] for cell in cells)
     flip_flops = sum(count for kind, count in counts.items() if kind.startswith("SB_DFF"))
-    return FpgaCost(counts["SB_LUT4"], flip_flops, counts["SB_MAC16"])
+    rams = sum(count for kind, count in counts.items() if kind.startswith("SB_RAM"))
+    return FpgaCost(counts["SB_LUT4"], flip_flops, counts["SB_MAC16"], block_rams=rams)
 
 
 def _routed(nextpnr: str, scratch: Path, cost: FpgaCost) -> FpgaCost:

@@ -1,4 +1,4 @@
-"""Both datapaths against the interpreter, on programs with hazards that no filter has yet."""
+"""Each datapath against the interpreter, on programs with hazards that no filter has yet."""
 
 from dataclasses import replace
 from functools import cache
@@ -67,17 +67,18 @@ def any_realisation():
 
 
 @pytest.mark.slow
-@settings(max_examples=6, phases=[Phase.generate])
-@given(st.randoms(use_true_random=True), st.booleans())
-def test_a_datapath_keeps_the_order_of_reads_and_writes(tmp_path_factory, random, parallel):
+@pytest.mark.parametrize("options", [{}, {"parallel": True}, {"block_ram": True}])
+@settings(max_examples=3, phases=[Phase.generate])
+@given(random=st.randoms(use_true_random=True))
+def test_a_datapath_keeps_the_order_of_reads_and_writes(tmp_path_factory, options, random):
     routines = (
         s.Routine("init", (), (s.Reset(MEMBER),)),
         routine(random, "step", (INPUT,)),
         routine(random, "preset", (INPUT, OUTPUT)),
     )
     program, folder = s.Program((MEMBER,), routines, ""), tmp_path_factory.mktemp("random")
-    options = VerilogOptions(parallel=parallel, presets=True)
-    module = verilog_module(replace(any_realisation(), program=program), options)
+    realisation = replace(any_realisation(), program=program)
+    module = verilog_module(realisation, VerilogOptions(presets=True, **options))
     (folder / "verilog").mkdir()
     bench = bench_files(module, shipped_scripts(module, program))
     for path, text in ({module.path: module.text} | bench).items():

@@ -15,10 +15,16 @@ from fdigen.targets.verilog.synthesis import NETLIST, FpgaCost, synthesise
 
 
 @pytest.mark.slow
-def test_the_half_integrator_is_small_and_its_netlist_equals_the_c(written):
-    made = written("s^-0.5", band=(0.1, 300), dt=1e-3)
+@pytest.mark.parametrize(
+    ("options", "most_luts", "samples"), [({}, 1000, 30), ({"block_ram": True}, 350, 6)]
+)
+def test_the_half_integrator_is_small_and_its_netlist_equals_the_c(
+    written, options, most_luts, samples
+):
+    made = written("s^-0.5", band=(0.1, 300), dt=1e-3, **options)
     cost = synthesise(made.module, made.folder, made.folder)
-    assert 32 * 6 < cost.luts <= 1000
+    assert 32 * 6 < cost.luts <= most_luts
+    assert bool(cost.block_rams) == bool(options)
     assert cost.flip_flops > 32 * 6
     assert 1 <= cost.multipliers <= 2
     assert cost.highest_clock_mhz >= 24
@@ -26,11 +32,15 @@ def test_the_half_integrator_is_small_and_its_netlist_equals_the_c(written):
     assert "SB_MAC16" in (made.folder / NETLIST).read_text()
     cells = Path(shutil.which("yosys")).resolve().parents[1] / "share/yosys/ice40/cells_sim.v"
     design = ["-g2012", "-DNO_ICE40_DEFAULT_ASSIGNMENTS", "-s", "fdi_tb", cells, NETLIST]
-    calls = [call for part in scenarios(made.module, 30, 40).values() for call in part.calls]
+    calls = [
+        call
+        for part in scenarios(made.module, samples, samples + 10).values()
+        for call in part.calls
+    ]
     script = answered(Script(calls), compile_library(made.folder, made.module.interface))
     outcome = Bench(made.module, made.folder, made.folder, design).run(script)
     assert (outcome.wrong, outcome.timing_faults) == (0, 0), outcome.message
-    assert outcome.samples > 120
+    assert outcome.samples > 4 * samples
 
 
 @pytest.mark.slow

@@ -46,6 +46,12 @@ FAULTS = {
         "",
         "wrong in commands on the extra ports",
     ),
+    "a RAM that a reset does not clear": (
+        ("1/(s + 1)", {**SLOW, "block_ram": True}),
+        "write_data <= 32'sd0",
+        "write_data <= ^addend === 1'bx ? 32'sd0 : addend",
+        "wrong in resets in mid-run",
+    ),
     "a pipeline that a reset does not empty": (
         ("1/(s + 1)", {**SLOW, "parallel": True}),
         "in_valid_r_s1 <= 1'b0;",
