@@ -246,12 +246,14 @@ def _volts_and_amps(
 ) -> tuple[Complexes, Complexes]:
     """A row for each port, and a column for each way of driving the network."""
     one, z = np.eye(matrices.shape[1]), references[:, :, None]
+    volts: Complexes
+    amps: Complexes
     if kind != "S":
         gives = np.array(_GIVES_VOLTAGE[kind][: len(one)])[:, None]
         volts, amps = np.where(gives, matrices, one), np.where(gives, one, matrices)
     elif by_power:
-        root = np.sqrt(z.real).astype(complex)
-        return (z.conj() * one + z * matrices) / root, (one - matrices) / root
+        volts, amps = z.conj() * one + z * matrices, one - matrices
+        return volts / np.sqrt(z.real), amps / np.sqrt(z.real)
     else:
         volts, amps = one + matrices, one - matrices
     return volts * np.sqrt(z), amps / np.sqrt(z)
