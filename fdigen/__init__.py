@@ -12,10 +12,12 @@ from fdigen.api.loops import loop_margins, loop_response
 from fdigen.api.models import compare, complementary_pair, design, pyspice_subcircuit, step_response
 from fdigen.api.running import load_c, run_hil
 from fdigen.api.setup import doctor, init
+from fdigen.api.simulation import simulate
 from fdigen.api.tuning import tune
 from fdigen.base.errors import FdigenError, InputError, MissingToolError
 from fdigen.base.version import __version__
 from fdigen.report.result import Result
+from fdigen.report.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from fdigen.approx.design import Design
@@ -41,6 +43,7 @@ __all__ = [
     "Result",
     "StepFigures",
     "System",
+    "Trajectory",
     "__version__",
     "build",
     "c",
@@ -58,6 +61,7 @@ __all__ = [
     "pyspice_subcircuit",
     "run_hil",
     "s",
+    "simulate",
     "spice",
     "step_response",
     "tune",

@@ -148,6 +148,26 @@ class TuneKeywords(_Set, total=False):
     nominal: bool | None
 
 
+class _Equations(TypedDict, total=False):
+    input: str | Path | Sequence[Any] | None
+    tol: float | str | None
+    solver: str | None
+
+
+class SimulateKeywords(_Order, _Set, _Equations, total=False):
+    duration: float | str | None
+    method: str | None
+    epsilon: float | str | None
+    columns: Mapping[str, str | int] | str | None
+    sheet: str | int | None
+    decimal: str | None
+    time_unit: str | None
+    circuit: str | None
+    values: Sequence[float | str] | Mapping[str, float] | str | None
+    name: str | None
+    verify: bool | None
+
+
 class HilKeywords(_Loop, total=False):
     target: str | None
     port: str | None

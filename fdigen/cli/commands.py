@@ -35,7 +35,7 @@ def fdigen() -> None:
     """Turn fractional-order systems into RC netlists and C, and verify both.
 
     A SYSTEM is an expression in s, a measured spectrum, the folder of a fit or a tune, an
-    impedance.py model (.json) or a project file (.toml).
+    impedance.py model (.json) or a project file (.toml). Nonlinear equations are a .fde file.
     """
 
 
@@ -75,6 +75,13 @@ _writing_command(
     "Write Verilog and its C twin, and verify them bit for bit.",
     'verilog "s^-0.5" --band 0.1 300 --dt 1ms --synthesise -o half',
     'verilog "2 + 5/s^0.9" --band 0.1 30 --dt 10ms --limits -10 10 --tunable --presets -o pi',
+)
+_writing_command(
+    api.simulate,
+    "Solve equations, or run a linear system on a step or a log.",
+    "simulate chen.fde --duration 20 -o chen",
+    "simulate duffing.fde --duration 100 --set c=0.2",
+    'simulate "s^-0.5" --input record.csv -o half',
 )
 
 

@@ -20,7 +20,7 @@ PROJECT_FORMAT = 1
 MOST_SYSTEMS = 100
 _MAX_BYTES = 200_000
 _MOST_DOTS = 50
-_JOBS = ("fit", "tune", "verilog", "build")
+_JOBS = ("simulate", "fit", "tune", "verilog", "build")
 _OPTIONS = {o.name.rstrip("_"): o for job in _JOBS for o in options_of(job)}
 del _OPTIONS["check"]
 _LISTS = [key for key, option in _OPTIONS.items() if option.takes_list]
@@ -164,7 +164,9 @@ def _entry(table: dict[str, Any], folder: Path, where: str) -> Entry:
     if named != 1 and not is_file:
         raise InputError(f'give either system = "s^-0.5" or circuit = "..."{where}')
     paths = [key for key in ("system", "plant") if names_file(table.get(key), folder)]
-    table |= {key: _path(table[key], folder) for key in [*paths, *{"validate"} & set(table)]}
+    table |= {
+        key: _path(table[key], folder) for key in [*paths, *{"validate", "input"} & set(table)]
+    }
     system = table.get("system")
     if isinstance(system, Path) and system.suffix.lower() == ".toml":
         raise InputError(f"'system'{where} is another project file; give the system itself")

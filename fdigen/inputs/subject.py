@@ -17,6 +17,7 @@ import numpy as np
 from fdigen.base.errors import InputError
 from fdigen.control.evidence import KnownPlant
 from fdigen.identify.transients.transient import TransientModel
+from fdigen.inputs.equations import equations_in
 from fdigen.inputs.project import Project, names_file, read_project
 from fdigen.inputs.stored.fit import FIT_FILE, SavedFit, is_saved_fit, load_fit
 from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune, load_tune
@@ -27,6 +28,7 @@ from fdigen.options.schema import Given
 from fdigen.options.source import SourceOptions
 from fdigen.system.circuit import Circuit, impedance
 from fdigen.system.delay import Plant
+from fdigen.system.equations.model import Equations
 from fdigen.system.expression import System
 from fdigen.system.names import require_names, with_values
 from fdigen.system.objects import as_plant, as_system
@@ -39,6 +41,10 @@ if TYPE_CHECKING:
     from fdigen.inputs.reading import Reading
     from fdigen.inputs.stored.build import Build
 
+NOT_FOR_EQUATIONS = (
+    "this takes a linear system, and equations have no transfer function; "
+    "give them to fdigen simulate"
+)
 _NO_EVIDENCE = (
     "This fit holds one plant, and neither the noise of its log nor the other plants that the log "
     "allows. Run fdigen fit on the log again to allow for those."
@@ -81,9 +87,12 @@ class Tuning:
     argument: str
 
 
-Subject: TypeAlias = System | Plant | EquivalentCircuit | Measurement | Fit | Tuning | Project
-Role = Literal["system", "plant", "data"]
-"""What a command takes its input for. One folder can hold a system, a plant and C."""
+Subject: TypeAlias = (
+    System | Plant | Equations | EquivalentCircuit | Measurement | Fit | Tuning | Project
+)
+Role = Literal["system", "plant", "data", "run"]
+"""What a command takes its input for. One folder can hold a system, a plant and C. A run takes
+any system, and also an expression with a dead time."""
 
 
 @overload
@@ -100,6 +109,13 @@ def resolve(given: object, role: Role | Literal["code"], options: Given) -> Subj
         return read_project(Path(argument(given)))
     if role == "data":
         return read_measurement(given, options)
+    if equations := equations_in(given, options):
+        if role == "plant":
+            raise InputError(NOT_FOR_EQUATIONS)
+        return equations
+    if role == "run":
+        is_expression = given is not None and not names_file(given) and "circuit" not in options
+        role = "plant" if is_expression and not _is_spectrum(given) else "system"
     names_path = names_file(given) or _has_suffix(given, ".json")
     if values := ParameterOptions.read(options).set:
         if names_path or not isinstance(given, str):
@@ -246,6 +262,8 @@ def _refuse_idle_options(stored: Fit | Tuning, options: Given) -> None:
 
 
 def _layout_option(options: Given) -> str | None:
+    if "input" in options:
+        return None  # they are about that log
     return DataOptions.read(options).given(*(option.name for option in DataOptions.options()))
 
 

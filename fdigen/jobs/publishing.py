@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from fdigen import storage
 from fdigen.base.errors import InputError
@@ -10,6 +11,8 @@ from fdigen.base.results import Files
 from fdigen.report.files import failed_report_files, load_result, report_files
 from fdigen.report.result import Result
 from fdigen.report.sections.run import output_section
+
+_Result = TypeVar("_Result", bound=Result)
 
 EVERYTHING = ("",)
 HIL_SECTIONS = ("hil", "hil_loop")
@@ -22,6 +25,7 @@ _OUTPUTS = {
     ),
     "spice": (("spice/",), ("spice", "monte_carlo")),
     "fit": (("fit.json",), ("data", "fit", "validation")),
+    "simulation": (("trajectory.csv",), ("simulation",)),
     "tune": (("tune.json",), ("tune",)),
 }
 
@@ -32,7 +36,7 @@ def output_folder(output: str | Path | None) -> Path | None:
     return None if output is None else Path(output)
 
 
-def publish(folder: Path, result: Result, files: Files) -> Result:
+def publish(folder: Path, result: _Result, files: Files) -> _Result:
     """Returns the result with its list of files and a last section on what was written."""
     earlier = _earlier(folder)
     if result.status == "failed" and earlier and _is_usable(earlier):
@@ -41,7 +45,8 @@ def publish(folder: Path, result: Result, files: Files) -> Result:
         summary = f"the earlier output is unchanged; see {folder / 'failed-report.html'}"
         return with_output(replace(result, files=list(reports)), summary, [])
 
-    result = stored = replace(result, files=sorted(files))
+    result = replace(result, files=sorted(files))
+    stored: Result = result
     keep: tuple[str, ...] = ()
     if earlier and (earlier.name, earlier.system) == (result.name, result.system):
         stored, keep = _beside(result, earlier)
@@ -52,7 +57,7 @@ def publish(folder: Path, result: Result, files: Files) -> Result:
     return with_output(result, f"{listed} and more in {folder}", notes)
 
 
-def with_output(result: Result, summary: str, notes: list[str]) -> Result:
+def with_output(result: _Result, summary: str, notes: list[str]) -> _Result:
     return replace(result, sections=[*result.sections, output_section(summary, notes)])
 
 
@@ -70,7 +75,7 @@ def _main_files(paths: set[str]) -> list[str]:
     return sorted(
         path
         for path in paths
-        if path.endswith((".lib", "fit.json", "tune.json"))
+        if path.endswith((".lib", "fit.json", "tune.json", "trajectory.csv"))
         or path.startswith(("c/src/", "verilog/"))
     )
 

@@ -20,6 +20,7 @@ from fdigen.identify.transients.transient import Recording, TransientModel
 from fdigen.inputs.stored.fit import FIT_FILE
 from fdigen.inputs.stored.tune import TUNE_FILE, TUNED_ON_ONE_PLANT
 from fdigen.inputs.subject import (
+    NOT_FOR_EQUATIONS,
     EquivalentCircuit,
     Fit,
     Measurement,
@@ -40,6 +41,7 @@ from fdigen.report.result import Section
 from fdigen.report.sections.run import earlier_section
 from fdigen.system.circuit import Circuit, impedance
 from fdigen.system.delay import Plant, parse_plant
+from fdigen.system.equations.model import Equations
 from fdigen.system.expression import System
 from fdigen.system.objects import as_system
 from fdigen.system.parser import parse
@@ -190,6 +192,8 @@ def _request(subject: Subject, given: Given) -> Request:
 
 
 def _source(subject: Subject, given: Given) -> Source:
+    if isinstance(subject, Equations):
+        raise InputError(NOT_FOR_EQUATIONS)
     if isinstance(subject, Measurement | Fit):
         return _fitted_source(subject, given)
     if isinstance(subject, EquivalentCircuit):

@@ -8,6 +8,7 @@ from typing import Any
 
 from fdigen.options.code import CodeOptions
 from fdigen.options.design import DesignOptions, ModelOptions
+from fdigen.options.equations import EquationOptions
 from fdigen.options.fit import DataOptions, StepTestOptions
 from fdigen.options.loop import LoopOptions
 from fdigen.options.netlist import NetlistOptions
@@ -61,6 +62,19 @@ _SAMPLING = [option for option in CodeOptions.options() if option.name == "sampl
 _VERILOG += _SAMPLING
 _SCALING = ("input_range", "output_range", "limits", "rate_limit", "anti_windup")
 _VERILOG += [o for o in CodeOptions.options() if o.name in _SCALING] + VerilogOptions.options()
+_STEP = _borrowed(DesignOptions, dt="The step: 0.001, 1ms. [chosen for `tol`]")
+_INTEGRATORS = _borrowed(
+    DesignOptions,
+    band="A method's band, in rad/s. [0.01/duration to 10/dt]",
+    method="Model each 1/s^a by minimax, wei1 to wei4, poinot, oustaloup, li, sabatier or "
+    "matsuda. [by quadrature of its kernel]",
+    n="Modes for each state. [enough for `tol`; 20 for a method]",
+    k="How often wei1 to wei4 repeat each pole, up to 3. [1]",
+    epsilon="The ripple of wei3 and wei4, in dB. [the paper's special value]",
+)
+_LOG = _borrowed(DataOptions, columns="The log's columns, by name or number: time=1,input=3.")
+_LOG += [o for o in DataOptions.options() if o.name in ("sheet", "decimal")]
+_LOG += [o for o in StepTestOptions.options() if o.name == "time_unit"]
 
 COMMANDS: dict[str, Groups] = {
     "design": _groups(*_SYSTEM, ModelOptions) | {"C": _SAMPLING} | _ROLE | _DATA,
@@ -83,6 +97,16 @@ COMMANDS: dict[str, Groups] = {
         )
     }
     | {"Output": _borrowed(OutputOptions, name="What the report calls the controller. [fdi]")},
+    "simulate": {"Run": EquationOptions.options() + _STEP + ParameterOptions.options()}
+    | {"Integrators": _INTEGRATORS, "Log": _LOG}
+    | _groups(SourceOptions)
+    | {
+        "Output": _borrowed(
+            OutputOptions,
+            name="What the report calls the run. [fdi]",
+            verify="Run the checks, or only solve. [on]",
+        )
+    },
     "hil": _groups(TargetOptions, LoopOptions),
 }
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from fdigen.base.results import REPORT_FORMAT, Check, strict_json
 from fdigen.base.version import __version__
@@ -150,7 +150,7 @@ class Result:
     commands: Mapping[str, str] = field(default_factory=dict)
     """The lines of `command` by the name of their command, where several filled one folder."""
 
-    def made_by(self, name: str, line: str) -> Result:
+    def made_by(self, name: str, line: str) -> Self:
         """The same result with this command line last, in place of an earlier one of its name."""
         commands = {key: text for key, text in self.commands.items() if key != name} | {name: line}
         return replace(self, command="\n".join(commands.values()), commands=commands)

@@ -10,6 +10,7 @@ from fdigen.base.units import MINUS_SIGNS
 MAX_LENGTH = 4000
 
 _SUPERSCRIPTS = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺˙ᐧ", "0123456789-+..", strict=True))
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+(?:[.·⋅˙ᐧ][⁰¹²³⁴-⁹]+)?")
 _FRACTIONS = "½⅓⅔¼¾⅕⅖⅗⅘"
 _SAME_AS = (
@@ -37,7 +38,7 @@ _TOKEN = re.compile(
 # In equations a name may hold digits and any letters, and there are primes, lists and an `=`.
 _EQUATION_TOKEN = re.compile(
     _TOKEN.pattern.replace(
-        r"s(?=e\s*\^|exp)|[A-Za-z_]+|[π√]", r"[π√]|[A-Za-z_Α-Ωα-ω][A-Za-z0-9_Α-Ωα-ορ-ω₀-₉]*"
+        r"s(?=e\s*\^|exp)|[A-Za-z_]+|[π√]", r"[π√]|[A-Za-z_Α-Ωα-ω][A-Za-z0-9_Α-Ωα-ορ-ω]*"
     ).replace("[-+*/^()", "[-+*/^=,'|()"),
     re.VERBOSE,
 )
@@ -62,6 +63,7 @@ def tokenize(text: str, is_equation: bool = False) -> list[Token]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression has {len(text)} characters; the limit is {MAX_LENGTH}")
     plain = "".join(map(_plain, text)).rstrip().removesuffix(";")
+    plain = plain.translate(_SUBSCRIPTS) if is_equation else plain
     label = None if is_equation else _LABEL.match(plain)
     column = label.end() if label else 0
     tokens = []

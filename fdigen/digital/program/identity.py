@@ -41,6 +41,7 @@ _NOTATION: dict[type, str] = {
     s.Fold: "Fold high low",
     s.Solve: "Solve matrix vector",
     s.If: "If condition body",
+    s.For: "For index count body",
     s.Block: "Block comment body",
     s.Call: "Call routine",
     s.Return: "Return value",

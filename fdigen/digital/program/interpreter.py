@@ -48,6 +48,10 @@ class Interpreter:
                 return self._run(body)
             case s.If(condition, body):
                 self._run(body if self._value(condition) else ())
+            case s.For(counter, count, body):
+                for place in range(count):
+                    self._locals[counter.name] = place
+                    self._run(body)
             case s.Return(value):
                 return self._value(value)
             case s.Reset(member):

@@ -1,4 +1,4 @@
-"""Statements, routines and the whole program. Statements run in order, and there are no loops."""
+"""Statements, routines and the whole program. Statements run in order. Only a solver loops."""
 
 from __future__ import annotations
 
@@ -93,6 +93,15 @@ class If:
 
 
 @dataclass(frozen=True)
+class For:
+    """Runs its body with `index`, a counter, at 0 to `count` - 1."""
+
+    index: Local
+    count: int
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True)
 class Block:
     """Statements under one comment. It is no scope."""
 
@@ -119,7 +128,7 @@ class Return:
     value: Expression
 
 
-Statement = Assign | Let | Reset | Fold | Solve | If | Block | Call | Return
+Statement = Assign | Let | Reset | Fold | Solve | If | For | Block | Call | Return
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def c_files(realisation: Realisation) -> Files:
         "functions": {routine.name: printer.function(routine) for routine in program.routines},
         "blocks": block_kernels(realisation, printer),
     }
-    private = [printer.function(routine) for routine in _private_routines(program.routines)]
+    private = [printer.function(routine) for routine in private_routines(program.routines)]
     source = render(
         "c/filter.c.j2",
         method=program.method.splitlines(),
@@ -41,11 +41,11 @@ def c_files(realisation: Realisation) -> Files:
     return {interface.header_path: header, interface.source_path: source}
 
 
-def _private_routines(callers: tuple[s.Routine, ...]) -> list[s.Routine]:
+def private_routines(callers: tuple[s.Routine, ...]) -> list[s.Routine]:
     """Each before any that calls it."""
     private: dict[str, s.Routine] = {}
     for call in s.find(s.Call, callers):
-        private |= {each.name: each for each in (*_private_routines((call.routine,)), call.routine)}
+        private |= {each.name: each for each in (*private_routines((call.routine,)), call.routine)}
     return list(private.values())
 
 

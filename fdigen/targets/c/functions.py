@@ -71,6 +71,9 @@ class FunctionPrinter:
                 return [*heading, *self.lines(body)]
             case s.If(condition, body):
                 return _braced(f"if ({text(condition)})", list(self.lines(body)))
+            case s.For(e.Local(name, counter), count, body):
+                loop = f"for ({type_name(counter)} {name} = 0u; {name} < {count}u; {name}++)"
+                return _braced(loop, list(self.lines(body)))
             case s.Reset(s.Member(name, initial, count=None)):
                 return [f"state->{name} = {text(initial)};"]
             case s.Reset(s.Member(name, initial, count=count)):

@@ -91,31 +91,42 @@ def compile_build(
 
 def compile_library(folder: Path, interface: Interface, flags: Sequence[str] = ()) -> Library:
     """Raises MissingToolError if there is no compiler."""
+    return Library(
+        *load_library(folder, interface.name, _declarations(interface), flags), interface
+    )
+
+
+def load_library(
+    folder: Path, name: str, declarations: dict[str, str], flags: Sequence[str]
+) -> tuple[Any, Any]:
+    """cffi's interface to the C called `name`, and its handle. It has `fdigen_state_size` too."""
     from cffi import FFI
 
-    compiler, source = tools.host_compiler(), folder.resolve() / interface.source_path
+    path = f"c/src/{name}.c"
+    compiler, source = tools.host_compiler(), folder.resolve() / path
     if not source.is_file():
-        raise InputError(f"{folder / interface.source_path} is missing; build the folder again")
-    declarations = _declarations(interface)
+        raise InputError(f"{folder / path} is missing; build the folder again")
+    declarations = declarations | {"fdigen_state_size": "size_t fdigen_state_size(void);"}
     linking = tools.shared_library_flags(list(declarations))
     with tempfile.TemporaryDirectory(prefix="fdigen-", ignore_cleanup_errors=True) as scratch:
         shim = Path(scratch, "state-size.c")
         library = Path(scratch, "filter.dll" if sys.platform == "win32" else "filter.so")
-        shim.write_text(render("c/state-size.c.j2", name=interface.name), encoding="utf-8")
+        shim.write_text(render("c/state-size.c.j2", name=name), encoding="utf-8")
         inputs: list[str | Path] = ["-iquote", source.parent, source, shim]
+        inputs += [] if sys.platform == "win32" else ["-lm"]  # MSVC has no such library
         done = tools.run(
             [*compiler, *FLAGS, *flags, *linking, *inputs, "-o", library], timeout=_COMPILE_SECONDS
         )
         if done.returncode or not library.exists():
             lines = done.stderr.strip().splitlines()[:5] or ["it printed nothing"]
             raise FdigenError(
-                f"{compiler[0]} could not build {interface.source_path} for this machine; "
+                f"{compiler[0]} could not build {path} for this machine; "
                 "check the compiler, or set CC to another:\n  " + "\n  ".join(lines)
             )
         ffi = FFI()
         ffi.cdef("\n".join(declarations.values()))
         try:
-            return Library(ffi, ffi.dlopen(str(library)), interface)
+            return ffi, ffi.dlopen(str(library))
         except OSError as error:
             raise FdigenError(
                 f"what {compiler[0]} built cannot be loaded; CC must be a compiler for this "
@@ -129,7 +140,7 @@ def _declarations(interface: Interface) -> dict[str, str]:
     for name, routine in routines_of(interface).items():
         result = routine.result.format.c_type if routine.result else "void"
         signatures[name] = (result, [each.format.c_type for each in routine.arguments])
-    declarations = {"fdigen_state_size": "size_t fdigen_state_size(void);"}
+    declarations = {}
     for function, (result, parameters) in signatures.items():
         name = f"{interface.name}_{function}"
         declarations[name] = f"{result} {name}({', '.join(['void *', *parameters])});"

@@ -16,6 +16,8 @@ def type_name(type: Type) -> str:
 
 def literal(constant: Constant) -> str:
     value, type = constant.value, constant.type
+    if type.kind == "boolean":
+        return "true" if value else "false"
     if type.kind == "counter":
         return f"{value}u"
     if type.kind == "real":

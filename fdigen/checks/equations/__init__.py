@@ -1,0 +1,1 @@
+"""Judges a solution of equations from its samples alone."""

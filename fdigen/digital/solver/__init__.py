@@ -1,0 +1,1 @@
+"""Equations as a per-sample program."""

@@ -1,0 +1,1 @@
+"""The jobs on equations: reading the request, choosing the solver, and `simulate`."""

@@ -1,0 +1,1 @@
+"""Nonlinear fractional equations, as a `.fde` file states them."""

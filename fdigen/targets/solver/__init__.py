@@ -1,0 +1,1 @@
+"""Runs the solver of a set of equations: as compiled C, or in numpy."""
