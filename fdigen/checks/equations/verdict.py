@@ -40,6 +40,8 @@ class Verdict:
     largest_difference: float
     """After the start."""
     is_at_rest: bool
+    end_defect: float | None = None
+    """At the last step of a run that is longer than the part that was judged."""
 
     @property
     def defect(self) -> float:
@@ -56,8 +58,11 @@ class Verdict:
         return float(self.time[max(apart[0] - 1, 0)])
 
     def checks(self, limits: Limits, advice: str) -> list[Check]:
+        defects = {"defect against the exact kernel": self.defect}
+        if self.end_defect is not None:
+            defects["defect at the last step"] = self.end_defect
         return [
-            Check("defect against the exact kernel", self.defect, limits.defect, UNIT, advice),
+            *(Check(name, value, limits.defect, UNIT, advice) for name, value in defects.items()),
             Check("error of the step", self.step_error, limits.step, UNIT, STEP_ADVICE),
             Check("error of the step at the start", self.start_error, None, UNIT),
         ]

@@ -62,7 +62,7 @@ def implicit(
         times(real(SETTLED[type.bits], type), e.Add(size(x[i]), scales[i].local)) for i in rows
     ]
     small: list[e.Expression] = [e.Compare(size(change[i]), "<", bounds[i]) for i in rows]
-    iteration = (
+    iteration: tuple[s.Statement, ...] = (
         rates,
         *(s.Assign(change[i], residuals[i]) for i in rows),
         *(s.Assign(unmoved[i], rate[i]) for i in rows),

@@ -62,7 +62,7 @@ class _Lowering:
             solver = corrector.explicit(*parts, 2 if self._scheme.solver == TWICE_CORRECTED else 1)
         beginning = (*self._initial(), rates, *solver.start, *self._memory.start())
         begin = s.Call(s.Routine("begin", (), (*beginning, s.Assign(_HAS_BEGUN, _TRUE))))
-        advance = (
+        advance: tuple[s.Statement, ...] = (
             s.If(e.Not(_HAS_BEGUN), (begin,)),
             s.Assign(_IS_RUNNING, _TRUE),
             *self._tick(),

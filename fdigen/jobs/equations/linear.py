@@ -67,7 +67,7 @@ def linear_response(subject: Subject, given: Given) -> tuple[Trajectory, tuple[s
         steps = first_steps(drive, duration, _MOST_STEPS)
     while True:
         dt = asked_dt or duration / steps
-        time = dt * np.arange(steps + 1)
+        time = dt * np.arange(steps + 1, dtype=np.float64)
         kernel, inputs = sampled_kernel(source.plant, dt, steps), drive.at(time)[:, 0]
         outputs = kernel.response(inputs - rest[0])
         defect = linear_defect(kernel, inputs - rest[0], outputs)
@@ -101,7 +101,9 @@ def _error_of_sampling(
     # A log that is finer than the step must show in the finer run.
     factor = max(2, min(round(2 * dt / record.period), 2 * _MOST_STEPS // steps))
     kernel = sampled_kernel(plant, dt / factor, factor * steps)
-    finer = kernel.response(record.at(kernel.dt * np.arange(factor * steps + 1)) - rest)[::factor]
+    finer = kernel.response(
+        record.at(kernel.dt * np.arange(factor * steps + 1, dtype=np.float64)) - rest
+    )[::factor]
     return float(np.abs(outputs - finer).max() / max(np.abs(finer).max(), np.finfo(float).tiny))
 
 

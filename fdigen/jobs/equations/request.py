@@ -69,8 +69,8 @@ def equation_request(command: str, equations: Equations, given: Given) -> Equati
             f"`type` {code.type} is fixed point, which needs a bound on every state, and nonlinear "
             "equations give none; use `type` float or double"
         )
-    if not design.given("method") and (name := design.given(*_OF_A_METHOD)):
-        raise InputError(f"{name} belongs to a `method`; without one, `duration` sets the modes")
+    if not design.given("method") and (stray := design.given(*_OF_A_METHOD)):
+        raise InputError(f"{stray} belongs to a `method`; without one, `duration` sets the modes")
     logged = logged_input(options, list(equations.inputs), given)
     duration = duration_of(options, logged)
     if design.dt:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fdigen.approx.integrators import EXPLICIT, IMPLICIT, Scheme
 from fdigen.base import tools
 from fdigen.base.errors import FdigenError, MissingToolError
-from fdigen.checks.equations.defect import Residuals
-from fdigen.checks.equations.verdict import Limits, Verdict, judge, residuals_of
+from fdigen.checks.equations.defect import EndDefect, Residuals
+from fdigen.checks.equations.verdict import Limits, Verdict, judge, most_judged, residuals_of
 from fdigen.jobs.equations.request import MOST_STEPS, EquationRequest, steps_for
 from fdigen.system.equations.drive import Drive
 from fdigen.system.equations.model import Equations
@@ -28,8 +28,7 @@ _SAME_TIME, _SAME_BLOW_UPS = 0.05, 3
 # A run is refined until it also agrees with the finer one, if that is within this many steps.
 _CHEAP_STEPS = 200_000
 _STIFF_KERNEL = 1e-3  # stiff rates are huge and cancel, so their kernel must be better by this
-# Trial runs that must not depend on a compiler are this short, and lead to at most so many steps.
-PILOT_STEPS, MOST_PILOTED = 2000, 1_000_000
+_PILOT_STEPS, _MOST_PILOTED = 2000, 100_000_000
 
 
 @dataclass(frozen=True)
@@ -133,6 +132,28 @@ def finer_run(
     """Over the first `steps` of the scheme, with half its step."""
     finer = _scheme(request, scheme.dt / 2, 2 * scheme.steps, scheme.solver, kernel_error)
     return run(engine(request.equations, finer), request.drive, finer.dt, 2 * steps)
+
+
+def whole_run(
+    request: EquationRequest, stepper: Stepper, scheme: Scheme
+) -> tuple[Trace, float | None]:
+    """Thinned to what can be kept, and with its defect at the end if it is to be verified."""
+    equations, drive, dt, steps = request.equations, request.drive, scheme.dt, scheme.steps
+    every = math.ceil(steps / most_judged(equations))
+    if not request.output.verify:
+        return run(stepper, drive, dt, steps, every), None
+    end = EndDefect(equations, drive, dt, steps)
+    return run(stepper, drive, dt, steps, every, end.add), end.value
+
+
+def piloted(
+    request: EquationRequest, limits: Limits, solvers: Sequence[str], kernel_error: float
+) -> Scheme:
+    """For an artefact. Its trials run in numpy, so that its text depends on no outside tool."""
+    # The trials are short, so they leave room for what comes later.
+    tighter = Limits(limits.defect * _MARGIN, limits.step * _MARGIN)
+    plan = Search(request, tighter, ArraySolver, solvers, kernel_error, _PILOT_STEPS, _MOST_PILOTED)
+    return choose(plan)[0].scheme
 
 
 def blown_up(request: EquationRequest, blow_up: BlowUp) -> FdigenError:

@@ -1,6 +1,6 @@
 """The `simulate` job: equations, or a linear system, to a trajectory and its verdict."""
 
-import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,6 @@ from fdigen.report.trajectory import TRAJECTORY_FILE, Trajectory, trajectory_fil
 from fdigen.system.equations.formula import TIME
 from fdigen.system.equations.model import Equations
 from fdigen.targets.solver.arrays import ArraySolver
-from fdigen.targets.solver.running import run
 
 _KERNEL_ERROR = 1e-3  # of the tolerance: modes are cheap here
 _MOST_CHOSEN_STEPS = 20_000_000
@@ -49,7 +48,7 @@ def run_simulation(system: object, output: str | Path | None, given: Given) -> T
 
 def _solved(request: EquationRequest) -> Trajectory:
     equations, limits, engine = request.equations, request.limits(), search.best_engine()
-    in_numpy, most_kept = engine is ArraySolver, most_judged(equations)
+    in_numpy = engine is ArraySolver
     is_quick = request.dt and not request.output.verify
     plan = search.Search(
         request,
@@ -57,17 +56,20 @@ def _solved(request: EquationRequest) -> Trajectory:
         engine,
         (EXPLICIT, IMPLICIT),
         _KERNEL_ERROR * limits.defect,
-        window=_UNVERIFIED_TRIAL if is_quick else most_kept,
+        window=_UNVERIFIED_TRIAL if is_quick else most_judged(equations),
         most_steps=_MOST_IN_NUMPY if in_numpy else _MOST_CHOSEN_STEPS,
     )
     trial, verdict = search.choose(plan)
     scheme, trace = trial.scheme, trial.trace
+    end_defect = None
     if scheme.steps > plan.window:
-        every = math.ceil(scheme.steps / most_kept)
-        trace = run(engine(equations, scheme), request.drive, scheme.dt, scheme.steps, every)
+        trace, end_defect = search.whole_run(request, engine(equations, scheme), scheme)
     if trace.blow_up:
         raise search.blown_up(request, trace.blow_up)
-    verdict = (verdict or search.verdict_on(plan, trial)) if request.output.verify else None
+    if request.output.verify:
+        verdict = replace(verdict or search.verdict_on(plan, trial), end_defect=end_defect)
+    else:
+        verdict = None
 
     columns = [*trace.states.T, *request.drive.at(trace.time).T]
     signals = dict(zip([*equations.names, *equations.inputs], columns, strict=True))
@@ -81,5 +83,10 @@ def _solved(request: EquationRequest) -> Trajectory:
         ),
     ]
     return Trajectory.of(
-        request.name, request.text, sections, arrays, equations.names, verdict and verdict.defect
+        request.name,
+        request.text,
+        sections,
+        arrays,
+        equations.names,
+        verdict.defect if verdict else None,
     )

@@ -133,7 +133,8 @@ def with_verdict(
             f"{verdict.largest_difference:.2g} of the peak after the start."
         )
     if end < duration * (1 - 1e-9) and np.isfinite(verdict.defect):
-        caveats.append(f"The checks cover the run up to t = {end:.4g}.")
+        last = "" if verdict.end_defect is None else ", and its last step"
+        caveats.append(f"The checks cover the run up to t = {end:.4g}{last}.")
     if verdict.step_error <= limits.step and verdict.start_error > max(limits.step, AGREEMENT):
         warnings.append(
             f"The step does not follow the start: before t = {verdict.start_end:.3g}, values are "

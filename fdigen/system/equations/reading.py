@@ -121,8 +121,8 @@ def _by_kind(statements: list[_Statement]) -> dict[str, _Statements]:
                 what = f"has {_WORDS[kind]}; keep one" if kind in _WORDS else f"is given; {cure}"
                 raise statement.error(f"in {line}, {name} already {what}")
             earlier[name] = kinds[kind][name] = statement
-    for kind, words in _WORDS.items():
-        for name, statement in kinds[kind].items():
+    for start, words in _WORDS.items():
+        for name, statement in kinds[start].items():
             if name not in kinds["rate"]:
                 raise statement.error(
                     f"{name} has {words} and no equation{suggestion(name, kinds['rate'])}; "

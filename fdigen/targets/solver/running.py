@@ -1,6 +1,6 @@
 """Takes any solver through a run, a block of steps at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -44,17 +44,27 @@ class Trace:
     blow_up: BlowUp | None = None
 
 
-def run(stepper: Stepper, drive: Drive, dt: float, steps: int, every: int = 1) -> Trace:
-    """Keeps the start, each `every`th step, and the last."""
+def run(
+    stepper: Stepper,
+    drive: Drive,
+    dt: float,
+    steps: int,
+    every: int = 1,
+    watch: Callable[[Reals], None] = lambda _: None,
+) -> Trace:
+    """Keeps the start, each `every`th step, and the last. `watch` sees every row, in blocks."""
     last = stepper.start(drive.at(np.zeros(1))[0])
     kept = np.append(np.arange(0, steps, every), steps)
     states, filled = np.empty((len(kept), len(last))), 1
     states[0] = last
+    watch(states[:1])
     at_once = _VALUES_AT_ONCE // len(last)
     with progress.task("solving the equations", steps) as task:
         for done in range(0, steps, at_once):
             count = min(at_once, steps - done)
-            block = stepper.process(drive.at(dt * np.arange(done + 1, done + count + 1)))
+            block = stepper.process(
+                drive.at(dt * np.arange(done + 1, done + count + 1, dtype=np.float64))
+            )
             is_whole = bool(np.abs(block).max() < _BLOWN_UP)
             if not is_whole:
                 count = int(np.argmin(np.abs(block).max(axis=1) < _BLOWN_UP))
@@ -63,5 +73,6 @@ def run(stepper: Stepper, drive: Drive, dt: float, steps: int, every: int = 1) -
             filled, last = end, block[count - 1] if count else last
             if not is_whole:
                 return Trace(dt * kept[:end], states[:end], BlowUp(dt * (done + count), last))
+            watch(block)
             task.advance(count)
     return Trace(dt * kept, states)
