@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from fdigen.system.expression import System, fopid, s
     from fdigen.system.parser import parse
     from fdigen.targets.c.filter import Filter
+    from fdigen.targets.solver.compiled import Solver
 
 __all__ = [
     "Design",
@@ -41,6 +42,7 @@ __all__ = [
     "Model",
     "Response",
     "Result",
+    "Solver",
     "StepFigures",
     "System",
     "Trajectory",
@@ -75,6 +77,7 @@ _ON_FIRST_USE = {
     "StepFigures": "control.figures",
     "Design": "approx.design",
     "Filter": "targets.c.filter",
+    "Solver": "targets.solver.compiled",
     "Finding": "jobs.doctor",
     "Model": "rational.model",
     "System": "system.expression",

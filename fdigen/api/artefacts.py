@@ -30,6 +30,7 @@ def build(
     system : str, Path, System or float
         An expression in s, or a model of python-control or scipy.signal. Or the path of a project
         file, an impedance.py model, a measured spectrum, or the folder of `fit` or `tune`.
+        Or nonlinear equations, as text or as a `.fde` file, with `duration`.
     output : str or Path
         The output folder. A project file may name it instead.
 

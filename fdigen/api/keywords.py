@@ -68,7 +68,14 @@ class _Output(_Model, total=False):
     check: bool | None
 
 
-class SpiceKeywords(_Output, total=False):
+class _Equations(TypedDict, total=False):
+    input: str | Path | Sequence[Any] | None
+    tol: float | str | None
+    solver: str | None
+
+
+class SpiceKeywords(_Output, _Equations, total=False):
+    duration: float | str | None
     topology: str | None
     fewest_parts: bool | None
     resistors: str | None
@@ -105,7 +112,7 @@ class _Program(_Output, _Loop, total=False):
     tracking_time: float | str | None
 
 
-class CKeywords(_Program, total=False):
+class CKeywords(_Program, _Equations, total=False):
     form: str | None
     guard: bool | None
     cmsis: bool | None
@@ -146,12 +153,6 @@ class TuneKeywords(_Set, total=False):
     sensor_noise: float | str | None
     drive_noise: float | str | None
     nominal: bool | None
-
-
-class _Equations(TypedDict, total=False):
-    input: str | Path | Sequence[Any] | None
-    tol: float | str | None
-    solver: str | None
 
 
 class SimulateKeywords(_Order, _Set, _Equations, total=False):

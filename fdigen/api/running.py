@@ -11,6 +11,7 @@ from fdigen.api.keywords import HilKeywords
 if TYPE_CHECKING:
     from fdigen.report.result import Result
     from fdigen.targets.c.filter import Filter
+    from fdigen.targets.solver.compiled import Solver
 
 
 @public
@@ -49,7 +50,7 @@ def run_hil(
 
 
 @public
-def load_c(folder: str | Path) -> Filter:
+def load_c(folder: str | Path) -> Filter | Solver:
     """Compile the C of an output folder and load it into this process, at rest.
 
     Parameters
@@ -59,8 +60,9 @@ def load_c(folder: str | Path) -> Filter:
 
     Returns
     -------
-    Filter
-        Its values are in the system's own units, in fixed point too.
+    Filter or Solver
+        A filter's values are in the system's own units, in fixed point too.
+        Equations give a `Solver`.
 
     Raises
     ------
@@ -74,7 +76,12 @@ def load_c(folder: str | Path) -> Filter:
     >>> round(float(fdigen.load_c("half").process([1.0] * 1000)[-1]), 1)  # 2/sqrt(pi) after 1 s
     1.1
     """
+    from fdigen.inputs.stored.solver import SolverBuild
     from fdigen.jobs.hil import read_build
     from fdigen.targets.c.filter import compile_filter
+    from fdigen.targets.solver.compiled import compile_solver
 
-    return compile_filter(Path(folder), read_build(Path(folder)).interface)
+    build = read_build(Path(folder))
+    if isinstance(build, SolverBuild):
+        return compile_solver(Path(folder), build.interface)
+    return compile_filter(Path(folder), build.interface)

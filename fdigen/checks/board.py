@@ -142,7 +142,7 @@ def verify_on_target(session: Session) -> TargetVerification:
         platform=session.platform,
         cost=cost,
         checks=[*(comparison.check for comparison in comparisons), sharpness],
-        timing=_timing_checks(interface, cost, options.clock),
+        timing=timing_checks(interface, cost, options.clock),
         comparisons=comparisons,
         visible_gain_error=visible,
         samples=sum(map(len, target)),
@@ -167,7 +167,7 @@ def _affordable(cost: Cost, timeout: float) -> float:
     return _LONG_STEP_UNTIMED
 
 
-def _timing_checks(interface: Interface, cost: Cost, clock: float | None) -> list[Check]:
+def timing_checks(interface: Interface, cost: Cost, clock: float | None) -> list[Check]:
     """Percentages of the sample period, the longest last. Only an exact count has a limit."""
     seconds = {"time per sample": cost.seconds, "longest step": cost.longest_seconds}
     if clock:

@@ -40,10 +40,11 @@ if TYPE_CHECKING:
     from fdigen.identify.transients.transient import Transient
     from fdigen.inputs.reading import Reading
     from fdigen.inputs.stored.build import Build
+    from fdigen.inputs.stored.solver import SolverBuild
 
 NOT_FOR_EQUATIONS = (
     "this takes a linear system, and equations have no transfer function; "
-    "give them to fdigen simulate"
+    "give them to fdigen simulate, c or spice"
 )
 _NO_EVIDENCE = (
     "This fit holds one plant, and neither the noise of its log nor the other plants that the log "
@@ -98,8 +99,10 @@ any system, and also an expression with a dead time."""
 @overload
 def resolve(given: object, role: Role, options: Given) -> Subject: ...
 @overload
-def resolve(given: object, role: Literal["code"], options: Given) -> Build: ...
-def resolve(given: object, role: Role | Literal["code"], options: Given) -> Subject | Build:
+def resolve(given: object, role: Literal["code"], options: Given) -> Build | SolverBuild: ...
+def resolve(
+    given: object, role: Role | Literal["code"], options: Given
+) -> Subject | Build | SolverBuild:
     """Raises InputError."""
     if role == "code":
         from fdigen.inputs.stored.build import load_build

@@ -4,10 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from fdigen import storage
-from fdigen.base.errors import FdigenError
+from fdigen.base.errors import FdigenError, InputError
 from fdigen.checks.board import verify_on_target
+from fdigen.checks.equations.board import verify_solver_on_target
 from fdigen.checks.loop import LoopPlan, plan_loop, verify_loop
+from fdigen.digital.solver.interface import SolverPort
 from fdigen.inputs.stored.build import Build
+from fdigen.inputs.stored.solver import SolverBuild
 from fdigen.inputs.stored.tune import TUNE_FILE, TUNED_ON_ONE_PLANT, load_tune
 from fdigen.inputs.subject import resolve
 from fdigen.jobs.publishing import EVERYTHING, HIL_SECTIONS, with_output
@@ -21,11 +24,12 @@ from fdigen.report.result import Result, Section
 from fdigen.report.sections.board import board_section
 from fdigen.report.sections.loop import loop_section
 from fdigen.report.sections.run import earlier_section
+from fdigen.report.sections.solver import solver_board_section
 from fdigen.system.parser import parse
 from fdigen.targets.board.session import connect
 
 _USUAL_LOOP_SAMPLES = 5000  # each is a round trip on the serial line
-_NOT_ABOUT_THE_C = ("spice", "monte_carlo", *HIL_SECTIONS)
+_NOT_ABOUT_THE_C = ("spice", "monte_carlo", "simulation", *HIL_SECTIONS)
 _HEADLINE = (
     *("emulated", "instructions_per_sample", "longest_step_instructions"),
     *("cycles_per_sample", "longest_step_cycles", "cycles_exact"),
@@ -33,7 +37,7 @@ _HEADLINE = (
 )
 
 
-def read_build(folder: Path) -> Build:
+def read_build(folder: Path) -> Build | SolverBuild:
     """Every command that reads a folder's C starts here."""
     storage.recover(folder)
     return resolve(folder, "code", {})
@@ -75,18 +79,42 @@ def _earlier_failures(folder: Path, built: list[Section], own: list[Section]) ->
     return [earlier_section(summary, failed)] if failed else []
 
 
-def run_on_target(folder: Path, options: Given) -> Result:
-    chosen, build = TargetOptions.read(options), read_build(folder)
-    interface, options = build.interface, with_plant_as_text(options)
+def _filter_sections(
+    folder: Path, build: Build, chosen: TargetOptions, options: Given
+) -> list[Section]:
+    interface = build.interface
     loop, earlier = _loop_plan(build, options), _earlier_warnings(folder)
     failed_on_host = build.loop.failed_plants if build.loop else []
-    storage.check_target(folder, REPORT_PATHS)
     with connect(folder, interface, chosen) as session:
         signals = board_section(interface, verify_on_target(session))
         sections = [replace(signals, warnings=[*earlier, *signals.warnings])]
         if loop:
             closed = loop_section(verify_loop(loop, session, failed_on_host), session.platform.name)
             sections.append(replace(closed, key="hil_loop", title="Closed loop on the target"))
+    return sections
+
+
+def _solver_sections(
+    folder: Path, build: SolverBuild, chosen: TargetOptions, options: Given
+) -> list[Section]:
+    for name in (option.name for option in LoopOptions.options() if option.name in options):
+        raise InputError(
+            f"`{name}` is for a controller, and {folder} holds equations; "
+            "`samples` sets the length of their run"
+        )
+    with connect(folder, SolverPort.of(build.interface), chosen) as session:
+        section = solver_board_section(build.interface, verify_solver_on_target(session, build))
+    return [replace(section, warnings=[*_earlier_warnings(folder), *section.warnings])]
+
+
+def run_on_target(folder: Path, options: Given) -> Result:
+    chosen, build = TargetOptions.read(options), read_build(folder)
+    interface, options = build.interface, with_plant_as_text(options)
+    storage.check_target(folder, REPORT_PATHS)
+    if isinstance(build, SolverBuild):
+        sections = _solver_sections(folder, build, chosen, options)
+    else:
+        sections = _filter_sections(folder, build, chosen, options)
 
     # A board can take long, and a build in the meantime must not get this report.
     if read_build(folder).interface.design_id != interface.design_id:

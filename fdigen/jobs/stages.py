@@ -14,6 +14,12 @@ from fdigen.base.errors import FdigenError, MissingToolError
 from fdigen.base.results import Files
 from fdigen.inputs.stored.fit import FIT_FILE
 from fdigen.inputs.subject import Subject, resolve, still_needed
+from fdigen.jobs.equations.request import (
+    EquationRequest,
+    equation_request,
+    refuse_equation_options,
+    repeatable,
+)
 from fdigen.jobs.publishing import publish
 from fdigen.jobs.request import Request, request_for
 from fdigen.options.commands import command_line
@@ -21,36 +27,39 @@ from fdigen.options.schema import Given
 from fdigen.report.files import REPORT_PATHS
 from fdigen.report.result import Result, Section
 from fdigen.report.sections.design import design_section
+from fdigen.report.sections.equations import equations_section
 from fdigen.report.sections.run import freshness_section
+from fdigen.system.equations.model import Equations
 
 _DEFAULTS = {"verilog": {"type": "q15"}}
 
 
 class Realisation(Protocol):
     @property
-    def design(self) -> Design:
-        """The model that the network or the program realises."""
+    def design(self) -> Design | None:
+        """The model that the network or the program realises. Equations have none."""
 
 
+_Request = TypeVar("_Request", contravariant=True)
 _Designed = TypeVar("_Designed")
 _Realised = TypeVar("_Realised", bound=Realisation)
 
 
-class BackEnd(Protocol[_Designed, _Realised]):
+class BackEnd(Protocol[_Request, _Designed, _Realised]):
     """A module with one function a stage. Only `verify` runs outside tools or reads files."""
 
-    def design(self, request: Request, /) -> _Designed:
+    def design(self, request: _Request, /) -> _Designed:
         """The rational model, or models, for this kind of artefact."""
 
-    def realise(self, request: Request, designed: _Designed, /) -> _Realised:
+    def realise(self, request: _Request, designed: _Designed, /) -> _Realised:
         """The network or the program."""
 
-    def emit(self, request: Request, realised: _Realised, /) -> Files: ...
+    def emit(self, request: _Request, realised: _Realised, /) -> Files: ...
 
-    def verify(self, request: Request, realised: _Realised, folder: Path, /) -> list[Section]:
+    def verify(self, request: _Request, realised: _Realised, folder: Path, /) -> list[Section]:
         """Runs the files as they stand in `folder`. Raises MissingToolError."""
 
-    def describe(self, request: Request, realised: _Realised, /) -> list[Section]:
+    def describe(self, request: _Request, realised: _Realised, /) -> list[Section]:
         """The same sections, with only what can be said without running anything."""
 
 
@@ -58,7 +67,7 @@ class BackEnd(Protocol[_Designed, _Realised]):
 class Artefact:
     """What one back end has emitted, and the stages that are left to it."""
 
-    design: Design
+    design: Design | None
     files: Files
     verify: Callable[[Path], list[Section]]
     describe: Callable[[], list[Section]]
@@ -70,7 +79,7 @@ class Draft:
 
     command: str
     command_line: str
-    request: Request
+    request: Request | EquationRequest
     folder: Path
     artefacts: dict[str, Artefact]
     """By the key of their model in the report."""
@@ -84,14 +93,21 @@ def prepare(command: str, system: object, folder: Path, given: Given) -> Draft:
 def draft_of(command: str, subject: Subject, folder: Path, given: Given) -> Draft:
     """Everything that can be refused is refused here."""
     given = still_needed(subject, given)
-    request = request_for(subject, {**_DEFAULTS.get(command, {}), **given})
-    files: Files = {**request.source.files, **_plant_kept(request, folder)}
-    artefacts = _artefacts(command, request)
+    request: Request | EquationRequest
+    files: Files = {}
+    if isinstance(subject, Equations):
+        request, given = equation_request(command, subject, given), repeatable(given)
+        artefacts, arguments = _equation_artefacts(command, request), [subject.argument]
+    else:
+        refuse_equation_options(command, given)
+        request = request_for(subject, {**_DEFAULTS.get(command, {}), **given})
+        files = {**request.source.files, **_plant_kept(request, folder)}
+        artefacts, arguments = _artefacts(command, request), list(request.source.arguments)
     for artefact in artefacts.values():
         files |= artefact.files
     if not request.output.check:
         storage.check_target(folder, [*files, *REPORT_PATHS])
-    line = command_line(command, [*request.source.arguments, "-o", str(folder)], given)
+    line = command_line(command, [*arguments, "-o", str(folder)], given)
     return Draft(command, line, request, folder, artefacts, files)
 
 
@@ -101,12 +117,16 @@ def finish(draft: Draft) -> Result:
     if request.output.check:
         stale = storage.outdated(draft.folder, draft.files)
         freshness = freshness_section(draft.folder, len(draft.files), stale)
-        return replace(head, sections=[*request.source.failed_sections, freshness])
-    designs = {key: made.design for key, made in draft.artefacts.items()}
-    sections = [
-        *request.source.sections,
-        design_section(designs, request.source.notes, request.source.warnings),
-    ]
+        failed = request.source.failed_sections if isinstance(request, Request) else []
+        return replace(head, sections=[*failed, freshness])
+    if isinstance(request, EquationRequest):
+        sections = [equations_section(request.equations, request.drive, request.duration)]
+    else:
+        designs = {key: made.design for key, made in draft.artefacts.items() if made.design}
+        sections = [
+            *request.source.sections,
+            design_section(designs, request.source.notes, request.source.warnings),
+        ]
     return publish(draft.folder, replace(head, sections=sections + _verify(draft)), draft.files)
 
 
@@ -136,7 +156,20 @@ def _artefacts(command: str, request: Request) -> dict[str, Artefact]:
     return artefacts
 
 
-def _emitted(back_end: BackEnd[_Designed, _Realised], request: Request) -> Artefact:
+def _equation_artefacts(command: str, request: EquationRequest) -> dict[str, Artefact]:
+    artefacts = {}
+    if command in ("spice", "build"):
+        from fdigen.jobs.backends import circuit
+
+        artefacts["spice"] = _emitted(circuit, request)
+    if command in ("c", "build"):
+        from fdigen.jobs.backends import solver
+
+        artefacts["c"] = _emitted(solver, request)
+    return artefacts
+
+
+def _emitted(back_end: BackEnd[_Request, _Designed, _Realised], request: _Request) -> Artefact:
     realised = back_end.realise(request, back_end.design(request))
     return Artefact(
         realised.design,

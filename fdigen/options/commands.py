@@ -62,6 +62,7 @@ _SAMPLING = [option for option in CodeOptions.options() if option.name == "sampl
 _VERILOG += _SAMPLING
 _SCALING = ("input_range", "output_range", "limits", "rate_limit", "anti_windup")
 _VERILOG += [o for o in CodeOptions.options() if o.name in _SCALING] + VerilogOptions.options()
+_EQUATIONS = _groups(EquationOptions, without=("duration",))  # the closed loop has that flag
 _STEP = _borrowed(DesignOptions, dt="The step: 0.001, 1ms. [chosen for `tol`]")
 _INTEGRATORS = _borrowed(
     DesignOptions,
@@ -79,9 +80,11 @@ _LOG += [o for o in StepTestOptions.options() if o.name == "time_unit"]
 COMMANDS: dict[str, Groups] = {
     "design": _groups(*_SYSTEM, ModelOptions) | {"C": _SAMPLING} | _ROLE | _DATA,
     "compare": _groups(*_SYSTEM, without=("method", "tol_db", "tol_deg", "epsilon")) | _DATA,
-    "spice": _groups(*_SYSTEM, OutputOptions, NetlistOptions) | _DATA,
-    "c": _groups(*_SYSTEM, OutputOptions, CodeOptions, LoopOptions) | _ROLE | _DATA,
-    "build": _groups(*_SYSTEM, OutputOptions, CodeOptions, LoopOptions, NetlistOptions) | _DATA,
+    "spice": _groups(*_SYSTEM, OutputOptions, NetlistOptions, EquationOptions) | _DATA,
+    "c": _groups(*_SYSTEM, OutputOptions, CodeOptions, LoopOptions) | _EQUATIONS | _ROLE | _DATA,
+    "build": _groups(*_SYSTEM, OutputOptions, CodeOptions, LoopOptions, NetlistOptions)
+    | _EQUATIONS
+    | _DATA,
     "verilog": _groups(*_SYSTEM, OutputOptions)
     | {VerilogOptions.title: _VERILOG}
     | _groups(LoopOptions)

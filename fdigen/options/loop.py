@@ -29,7 +29,10 @@ class LoopOptions(OptionGroup):
         "The size of the step. [1, or half the change in a fit's log]",
     )
     duration: float | None = option(
-        units.duration, "T", "How long to run, in seconds. [until the loop has settled]"
+        units.duration,
+        "T",
+        "How long to run, in seconds; for equations, how long the memory must hold. "
+        "[until the loop has settled]",
     )
     sensor_noise: float | None = option(*SENSOR_NOISE)
 

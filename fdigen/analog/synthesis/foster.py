@@ -26,9 +26,7 @@ def foster1(model: Model) -> Network | None:
         if not corner:
             elastance = residue
         elif residue > 0:
-            capacitive.append(
-                ParallelNetwork((Part("R", residue / corner), Part("C", 1 / residue)))
-            )
+            capacitive.append(rc_cell(residue, corner))
         elif residue < 0:
             # r/(s + p) is -r/p * s/(s + p), less that cell's resistance.
             ohms = -residue / corner
@@ -42,6 +40,11 @@ def foster1(model: Model) -> Network | None:
     plain = [Part("C", 1 / elastance)] if elastance else []
     plain += [Part(kind, value) for kind, value in (("L", inductance), ("R", resistance)) if value]
     return joined(SeriesNetwork, [*plain, *capacitive, *inductive])
+
+
+def rc_cell(residue: float, corner: float) -> Network:
+    """The impedance `residue / (s + corner)`."""
+    return ParallelNetwork((Part("R", residue / corner), Part("C", 1 / residue)))
 
 
 def foster2(model: Model) -> Network | None:

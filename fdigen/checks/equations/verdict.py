@@ -1,7 +1,7 @@
 """The verdict on a run: its defect, the error of its step, and how long a finer run agrees."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,9 @@ class Verdict:
         if not len(apart) or self.largest_difference <= AGREEMENT:
             return float(self.time[-1])
         return float(self.time[max(apart[0] - 1, 0)])
+
+    def after_start(self) -> "Verdict":
+        return replace(self, defects=np.where(self.time < self.start_end, 0.0, self.defects))
 
     def checks(self, limits: Limits, advice: str) -> list[Check]:
         defects = {"defect against the exact kernel": self.defect}

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from fdigen.digital.formats import FORMATS, NumberFormat
+from fdigen.digital.interface import Interface
+from fdigen.rational.discrete import DiscreteModel
 
 
 @dataclass(frozen=True)
@@ -37,3 +39,24 @@ class SolverInterface:
     @property
     def source_path(self) -> str:
         return f"c/src/{self.name}.c"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverPort(Interface):
+    """The solver as the test agent sees it: a filter, whose samples carry rows of values."""
+
+    solver: SolverInterface
+
+    @staticmethod
+    def of(solver: SolverInterface) -> "SolverPort":
+        band, unit_gain = (1 / solver.duration, 1 / solver.dt), DiscreteModel([], [], 1.0)
+        return SolverPort(
+            solver.name,
+            solver.type,
+            "delta",
+            solver.dt,
+            band,
+            unit_gain,
+            design_id=solver.design_id,
+            solver=solver,
+        )

@@ -72,7 +72,10 @@ class _Lowering:
         )
         settings = self._settings()
         # The first rates need the first inputs, which only the first step brings.
-        init = (*map(s.Reset, settings), *([] if self._equations.inputs else [begin]))
+        init: tuple[s.Statement, ...] = (
+            *map(s.Reset, settings),
+            *([] if self._equations.inputs else [begin]),
+        )
         routines = (
             s.Routine("init", (), init),
             s.Routine("restart", (), (begin, s.Assign(_IS_RUNNING, _TRUE))),

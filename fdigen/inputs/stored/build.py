@@ -10,6 +10,7 @@ from fdigen.digital.interface import LONGEST_FRAME, Interface
 from fdigen.inputs.stored import migrations
 from fdigen.inputs.stored.codec import Json, decode, encode, require
 from fdigen.inputs.stored.report import read_report
+from fdigen.inputs.stored.solver import SolverBuild, decode_solver
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Build:
     loop: BuiltLoop | None
 
 
-def load_build(folder: Path) -> Build:
+def load_build(folder: Path) -> Build | SolverBuild:
     build, systems = read_report(folder, _build_and_systems)
     if build:
         return build
@@ -69,9 +70,11 @@ def encode_conditions(conditions: LoopConditions) -> Json:
     return {"plant": stored.pop("best")} | stored
 
 
-def _build_and_systems(report: Json) -> tuple[Build | None, list[str]]:
+def _build_and_systems(report: Json) -> tuple[Build | SolverBuild | None, list[str]]:
     if "c" not in report:
         return None, decode(list[str], report.get("systems", []))
+    if "solver" in report["c"]:
+        return decode_solver(report["c"]["solver"]), []
     controller = decode(str, report.get("design", {}).get("expression", report["system"]))
     loop = _loop(migrations.loop(report["loop"])) if "loop" in report else None
     return Build(

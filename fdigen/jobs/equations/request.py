@@ -89,6 +89,14 @@ def equation_request(command: str, equations: Equations, given: Given) -> Equati
     )
 
 
+def refuse_equation_options(command: str, given: Given) -> None:
+    """For a build of a linear system, whose `duration` is that of its closed loop."""
+    own = {"tol", "solver", "input", *(["duration"] if command == "spice" else [])}
+    for name in sorted(own & given.keys()):
+        cure = "`tol_db` and `tol_deg` set its accuracy" if name == "tol" else "leave it out"
+        raise InputError(f"`{name}` is for equations, and this is a linear system; {cure}")
+
+
 def logged_input(options: EquationOptions, names: list[str], given: Given) -> Drive | None:
     if options.input is None:
         for name in given.keys() & set(LOG_LAYOUT):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fdigen.base.results import Check
 from fdigen.checks.board import (
     BLIND_GAIN_ERROR,
     TOO_SLOW,
@@ -33,22 +34,7 @@ def board_section(interface: Interface, run: TargetVerification) -> Section:
             f"The outputs are so small that a gain error below {visible:.2%} would pass. "
             + sharpening_advice(interface)
         )
-    if late := [check for check in timing if check.limit is None and check.measured > 100]:
-        warnings.append(
-            f"The {late[0].name} is {late[0].measured:.0f}% of the sample period, so the filter "
-            f"may not run in real time here. {TOO_SLOW}"
-        )
-    optional = {
-        "instructions_per_sample": cost.instructions,
-        "longest_step_instructions": cost.longest_instructions,
-        "cycles_per_sample": cost.cycles,
-        "longest_step_cycles": cost.longest_cycles,
-        "cycles_exact": cost.cycles_exact if cost.cycles else None,
-        "seconds_per_sample": cost.seconds,
-        "longest_step_seconds": cost.longest_seconds,
-        "clock_hz": run.clock,
-        "period_share": timing[-1].measured / 100 if timing else None,
-    }
+    warnings += lateness(timing)
     return Section(
         key="hil",
         title="Hardware in the loop",
@@ -63,20 +49,47 @@ def board_section(interface: Interface, run: TargetVerification) -> Section:
             "first_bad_sample": first_bad,
             "smallest_visible_gain_error": visible,
             "peak_raised": run.raised,
-            **{key: value for key, value in optional.items() if value is not None},
-            "flash_bytes": cost.flash_bytes,
-            "ram_bytes": cost.ram_bytes,
-            "state_bytes": cost.state_bytes,
-            "stack_bytes": cost.stack_bytes,
+            **cost_facts(cost, run.clock, timing),
             "repeated_requests": run.repeated_requests,
             "resets": run.resets,
         },
         warnings=warnings,
         notes=[note for note in _notes(run, first_bad) if note],
-        tables=[_cost_table(interface, platform, cost)],
+        tables=[cost_table(interface.name, platform, cost)],
         plots=[_response_plot(on_target.parts[0], interface), _error_plot(on_target)],
         tools={**platform.tools, "host compiler": run.host_compiler},
     )
+
+
+def lateness(timing: list[Check]) -> list[str]:
+    warnings = []
+    if late := [check for check in timing if check.limit is None and check.measured > 100]:
+        warnings.append(
+            f"The {late[0].name} is {late[0].measured:.0f}% of the sample period, so the filter "
+            f"may not run in real time here. {TOO_SLOW}"
+        )
+    return warnings
+
+
+def cost_facts(cost: Cost, clock: float | None, timing: list[Check]) -> dict[str, Any]:
+    optional = {
+        "instructions_per_sample": cost.instructions,
+        "longest_step_instructions": cost.longest_instructions,
+        "cycles_per_sample": cost.cycles,
+        "longest_step_cycles": cost.longest_cycles,
+        "cycles_exact": cost.cycles_exact if cost.cycles else None,
+        "seconds_per_sample": cost.seconds,
+        "longest_step_seconds": cost.longest_seconds,
+        "clock_hz": clock,
+        "period_share": timing[-1].measured / 100 if timing else None,
+    }
+    return {
+        **{key: value for key, value in optional.items() if value is not None},
+        "flash_bytes": cost.flash_bytes,
+        "ram_bytes": cost.ram_bytes,
+        "state_bytes": cost.state_bytes,
+        "stack_bytes": cost.stack_bytes,
+    }
 
 
 def _notes(run: TargetVerification, first_bad: dict[str, Any] | None) -> list[str]:
@@ -104,7 +117,7 @@ def _notes(run: TargetVerification, first_bad: dict[str, Any] | None) -> list[st
     return notes
 
 
-def _cost_table(interface: Interface, platform: Platform, cost: Cost) -> Table:
+def cost_table(name: str, platform: Platform, cost: Cost) -> Table:
     def size(count: int | None) -> str:
         return "not measured" if count is None else f"{count:,} bytes"
 
@@ -130,7 +143,7 @@ def _cost_table(interface: Interface, platform: Platform, cost: Cost) -> Table:
         ["Compiler", platform.compiler],
         ["Flags", platform.flags],
     ]
-    title = f"Cost of {interface.name}_step on {platform.name}"
+    title = f"Cost of {name}_step on {platform.name}"
     return Table(title, ["Quantity", "Value"], rows, in_terminal=True)
 
 

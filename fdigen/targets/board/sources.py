@@ -3,6 +3,7 @@
 from fdigen.base.resources import render, resource
 from fdigen.base.results import Files
 from fdigen.digital.interface import Interface
+from fdigen.digital.solver.interface import SolverPort
 from fdigen.options.target import DEFAULT_BAUD
 from fdigen.targets.board.protocol.requests import requests_of
 from fdigen.targets.c.packaging import arduino_name, sketch_header
@@ -29,15 +30,19 @@ def agent_files(interface: Interface) -> Files:
 
 
 def _agent(interface: Interface, header: str) -> Files:
+    name, port = interface.name, {}
+    if isinstance(interface, SolverPort):
+        text = render("solver/port.h.j2", name=name, header=header, solver=interface.solver)
+        name, header, port = "fdigen_solver", "fdigen-solver.h", {"fdigen-solver.h": text}
     design = render(
         "hil/fdigen-design.h.j2",
-        name=interface.name,
+        name=name,
         header=header,
         sample_bits=interface.format.bits,
         # The agent has its own way with `init`: it first fills the state with a pattern.
         requests=[request for request in requests_of(interface) if request.name != "init"],
     )
-    return {name: _source(name) for name in _SOURCES} | {"fdigen-design.h": design}
+    return {each: _source(each) for each in _SOURCES} | {"fdigen-design.h": design} | port
 
 
 def _source(name: str) -> str:

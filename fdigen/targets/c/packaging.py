@@ -6,6 +6,7 @@ import textwrap
 from fdigen.base.resources import render
 from fdigen.base.results import Files
 from fdigen.digital.interface import Interface
+from fdigen.digital.solver.interface import SolverInterface
 
 _LIBRARY_VERSION = "1.0.0"
 _LONGEST_NAME = 50  # PlatformIO's limit; Arduino's is 63
@@ -46,10 +47,32 @@ def sketch_header(name: str) -> str:
 
 def package_files(interface: Interface, system_text: str) -> Files:
     """The manifests, the CMake file and an example sketch, below `c/`."""
-    name, library = interface.name, arduino_name(interface.name)
-    header = sketch_header(name)
+    name = interface.name
     system = textwrap.shorten(system_text, _LONGEST_SYSTEM, placeholder=" ...")
     sentence = f"{system} as a {interface.type} filter, sampled every {interface.dt:g} s."
+    values = {
+        "name": name,
+        "header": sketch_header(name),
+        "sentence": sentence,
+        "fixed_point": interface.format.fixed,
+        "fraction_bits": interface.format.bits - 1,
+        "input_range": f"{interface.input_range:g}",
+        "output_range": repr(float(interface.output_range)),
+        "period_us": int(min(max(round(interface.dt * 1e6), 1), 2**31)),
+    }
+    example = render("package/example.ino.j2", **values)
+    return _manifests(name, sentence) | {"c/examples/StepResponse/StepResponse.ino": example}
+
+
+def solver_package_files(solver: SolverInterface) -> Files:
+    name, states = solver.name, textwrap.shorten(", ".join(solver.states), _LONGEST_SYSTEM)
+    sentence = f"Solves fractional equations for {states} in steps of {solver.dt:g} s."
+    example = render("solver/example.ino.j2", name=name, header=sketch_header(name), solver=solver)
+    return _manifests(name, sentence, solver.uses_libm) | {"c/examples/Solve/Solve.ino": example}
+
+
+def _manifests(name: str, sentence: str, uses_libm: bool = False) -> Files:
+    library, header = arduino_name(name), sketch_header(name)
     manifest = {
         "name": library,
         "version": _LIBRARY_VERSION,
@@ -66,17 +89,12 @@ def package_files(interface: Interface, system_text: str) -> Files:
         "library_version": _LIBRARY_VERSION,
         "sentence": sentence,
         "target": f"{name}_filter" if name.lower() in _CMAKE_NAMES.split() else name,
-        "fixed_point": interface.format.fixed,
-        "fraction_bits": interface.format.bits - 1,
-        "input_range": f"{interface.input_range:g}",
-        "output_range": repr(float(interface.output_range)),
-        "period_us": int(min(max(round(interface.dt * 1e6), 1), 2**31)),
+        "uses_libm": uses_libm,
     }
     files = {
         "c/library.properties": render("package/library.properties.j2", **values),
         "c/library.json": json.dumps(manifest, indent=2) + "\n",
         "c/CMakeLists.txt": render("package/CMakeLists.txt.j2", **values),
-        "c/examples/StepResponse/StepResponse.ino": render("package/example.ino.j2", **values),
     }
     if header != f"{name}.h":
         files[f"c/src/{header}"] = render("package/alias.h.j2", name=name)

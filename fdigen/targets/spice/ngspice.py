@@ -55,16 +55,18 @@ def simulate(
     probe: str,
     simulator: str | None = None,
     analyses: Sequence[str] = ("run",),
+    columns: int = 1,
 ) -> Simulation:
     """Run the `analyses` on each of `decks`, which are among `files`, in one child process.
 
+    A `probe` may name several vectors, as many as `columns`.
     Without a `simulator`, the program takes over if PySpice fails. Raises MissingToolError.
     """
     if simulator is None:
         try:
-            return simulate(files, decks, probe, "pyspice", analyses)
+            return simulate(files, decks, probe, "pyspice", analyses, columns)
         except MissingToolError:
-            return simulate(files, decks, probe, "ngspice", analyses)
+            return simulate(files, decks, probe, "ngspice", analyses, columns)
     commands = ["version -s", "set filetype=binary", "set num_threads=1", "set appendwrite"]
     commands += _commands("control.sp", ["run"], "control.raw v(out)")
     for index, deck in enumerate(decks):
@@ -76,7 +78,9 @@ def simulate(
             (folder / path).write_bytes(content)
         output, errors = run_commands(commands, folder, simulator)
         control = _read_raw(folder / "control.raw")
-        read = {deck: _read_raw(folder / f"{index}.raw") for index, deck in enumerate(decks)}
+        read = {
+            deck: _read_raw(folder / f"{index}.raw", columns) for index, deck in enumerate(decks)
+        }
     said = complaints(output, errors)
     if control is None or not np.allclose(control[1], 0.25, rtol=1e-9, atol=0):
         cause = f" ({said[0]})" if said else ""
@@ -143,7 +147,7 @@ def complaints(output: str, errors: str) -> list[str]:
     return list(dict.fromkeys(" ".join(x.split()) for x in lines if not _HARMLESS.search(x)))
 
 
-def _read_raw(path: Path) -> Waveform | None:
+def _read_raw(path: Path, probes: int = 1) -> Waveform | None:
     """Every analysis in a binary raw file, one after another. None if there is none."""
     content, position, tables = path.read_bytes() if path.exists() else b"", 0, []
     heading = re.compile(
@@ -153,9 +157,9 @@ def _read_raw(path: Path) -> Waveform | None:
         kind, columns = np.dtype(complex if match[1] == b"complex" else float), int(match[2])
         rows = min(int(match[3]), (len(content) - match.end()) // (kind.itemsize * columns))
         table = np.frombuffer(content, kind, rows * columns, match.end()).reshape(rows, columns)
-        tables.append(table[:, [0, -1]])
+        tables.append(table[:, [0, *range(-probes, 0)]])
         position = match.end() + table.nbytes
     if not tables:
         return None
-    scale, values = np.vstack(tables).T
-    return scale.real, values
+    whole = np.vstack(tables)
+    return whole[:, 0].real, whole[:, 1] if probes == 1 else whole[:, 1:]

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fdigen.base import tools
-from fdigen.base.errors import FdigenError, InputError
+from fdigen.base.errors import FdigenError, InputError, MissingToolError
 from fdigen.base.resources import resource
 from fdigen.digital.interface import Interface
 from fdigen.digital.routines import RoutineRole, routines_of
+from fdigen.digital.solver.interface import SolverPort
 from fdigen.targets.board.emulated.catalogue import Target
 from fdigen.targets.board.emulated.pipelines import Instruction
 from fdigen.targets.board.sources import port_files
@@ -71,6 +72,9 @@ def target_image(
     linking: list[str | Path] = [work / "filter.o", "-Wl,--gc-sections"]
     if bare:
         linking += [shared / "memory.c", "-nostdlib", "-L", shared, "-T", board / "link.ld"]
+    if bare and isinstance(interface, SolverPort) and interface.solver.uses_libm:
+        _require_libm(compiler, target)
+        linking += ["-lm", "-lc"]  # libm sets errno
     linking.append("-lgcc" if bare else "-lm")
 
     def build(output: str, *arguments: str | Path) -> Path:
@@ -160,6 +164,17 @@ def _sizes(target: Target, elf: Path) -> tuple[int, int]:
         raise FdigenError(f"could not read the size of the image: {listing.stderr.strip()}")
     text, data, zeroed = map(int, sizes.groups())
     return text + data, data + zeroed
+
+
+def _require_libm(compiler: str, target: Target) -> None:
+    path = tools.run(
+        [compiler, *target.flags, "-print-file-name=libm.a"], timeout=20
+    ).stdout.strip()
+    if not Path(path).is_absolute():
+        raise MissingToolError(
+            f"the equations call libm, and {target.compiler.program} has none for the "
+            f"{target.core}. Install a toolchain with newlib, or choose another `target`"
+        )
 
 
 def _require_room(target: Target, interface: Interface, flash: int, ram: int) -> None:
