@@ -55,7 +55,7 @@ _FEWEST_TICKS = 3  # a column that changes less often is a stepped input, not a 
 
 
 def names_time(table: DataTable) -> bool:
-    return any(_is_time(table, place) for place in table.value_columns)
+    return any(is_time(table, place) for place in table.value_columns)
 
 
 def chosen_columns(
@@ -121,7 +121,7 @@ def _name(table: DataTable, place: int) -> str:
     return words(table, place)[0]
 
 
-def _is_time(table: DataTable, place: int) -> bool:
+def is_time(table: DataTable, place: int) -> bool:
     name, unit = words(table, place)
     if re.fullmatch(_TIME, name) or _is_stamp(table, place):
         return True
@@ -170,7 +170,7 @@ def _is_counter(table: DataTable, place: int) -> bool:
 def _time_column(table: DataTable, taken: Places, steps: StepTestOptions) -> int | None:
     """A log's own times outrank `dt`, which in a project may be meant for the C."""
     free = [place for place in table.value_columns if place not in taken.values()]
-    named = [place for place in free if _is_time(table, place)]
+    named = [place for place in free if is_time(table, place)]
     if len(named) > 1 or (steps.dt and [table.names[place] for place in named] == ["T"]):
         steady = [place for place in named if _is_steady_count(table, place)]
         named = steady or [place for place in named if table.names[place] != "T"]
@@ -254,7 +254,7 @@ def _signal_columns(table: DataTable, places: Places) -> list[int]:
         for place in table.value_columns
         if place not in places.values()
         and not re.search(f"{_SETPOINT}|{_SURROUNDINGS}", _name(table, place))
-        and not (_is_time(table, place) and _is_steady_count(table, place))
+        and not (is_time(table, place) and _is_steady_count(table, place))
         and not _is_counter(table, place)
     ]
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
-from fdigen.inputs.logs.columns import _is_time as is_time
-from fdigen.inputs.logs.reading import _column_times as column_times
+from fdigen.inputs.logs.columns import is_time
+from fdigen.inputs.logs.times import column_times
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.tables.rows import open_document
 from fdigen.inputs.tables.table import DataTable, listed, name_and_unit, plain_table
