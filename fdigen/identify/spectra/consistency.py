@@ -71,13 +71,12 @@ class Consistency:
 def consistency(spectrum: Spectrum) -> Consistency:
     cells, scatter = CellsAlone(spectrum), scatter_of(spectrum)
     forms = best_forms(cells, scatter.rms)
-    network = forms[0].densest()
-    response = network.response(spectrum.omega)
-    floor, residuals = spectrum.rms(response), spectrum.residuals(response)
-    of_cells = spectrum.residuals(cells.densest().response(spectrum.omega))
-    sizes = np.abs(residuals)
+    network, residuals = forms[0].densest(), cells.residuals
     if not network.has_only_cells:
-        scatter = scatter.with_ends_at_most(sizes)
+        residuals = spectrum.residuals(network.response(spectrum.omega))
+        scatter = scatter.with_ends_at_most(np.abs(residuals))
+    sizes, of_cells = np.abs(residuals), cells.residuals
+    floor = math.sqrt(np.mean(sizes**2))
     data = Consistency(
         floor, residuals, np.empty(0, int), sizes[:0], floor, scatter, forms, network, of_cells
     )

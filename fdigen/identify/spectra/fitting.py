@@ -48,7 +48,7 @@ def fit_cells(spectrum: Spectrum, n: int | None) -> SpectrumFit:
             return error, len(network.as_circuit()[1]), not network.is_admittance
 
         fits = [_fewest_parts(form, n, enough) for form in data.forms]
-        network, errors = min(fits, key=lambda fit: rank(fit[0]))
+        network, errors = min(fits, key=lambda fit: rank(fit[0])) if len(fits) > 1 else fits[0]
     text, values = network.as_circuit()
     if not values:
         raise InputError(

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdigen.base.arrays import Reals
+from fdigen.base.arrays import Complexes, Reals
 from fdigen.identify.spectra.cell_fit import PassiveFit
 from fdigen.identify.spectra.resonant_fit import ResonantFit
 from fdigen.identify.spectra.resonant_network import Network
@@ -35,6 +35,11 @@ class CellsAlone:
 
     def densest(self) -> Network:
         return Network(self._fit.densest())
+
+    @cached_property
+    def residuals(self) -> Complexes:
+        """With any number of cells."""
+        return self.spectrum.residuals(self.densest().response(self.spectrum.omega))
 
     def networks(self) -> Iterator[Network]:
         return map(Network, self._fit.networks())
@@ -81,9 +86,10 @@ def best_forms(cells: CellsAlone, scatter: float) -> list[Form]:
 
     Cells alone are kept unless something else is clearly better.
     """
-    plain = _Tried(cells, cells.densest())
-    if plain.floor <= min(max(scatter, _FINE), POOR_FLOOR) or math.isinf(scatter):
+    floor = math.sqrt(np.mean(np.abs(cells.residuals) ** 2))
+    if floor <= min(max(scatter, _FINE), POOR_FLOOR) or math.isinf(scatter):
         return [cells]
+    plain = _Tried(cells, cells.densest())
     forms = [ResonantFit(cells.spectrum, is_admittance) for is_admittance in (True, False)]
     # Cells that are as near as the scatter seldom lack anything, so a quick look is enough.
     if (

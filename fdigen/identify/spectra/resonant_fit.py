@@ -180,14 +180,14 @@ class ResonantFit:
         weights = fit.solution.weights
         # An idle part stays out, or it could come in for the one that goes.
         held = {*fit.solution.left_out, *(p for p in range(_SERIES) if not weights[p])}
-        removals = [{place} for place in range(_SERIES) if weights[place]]
+        choices = [held | {place} for place in range(_SERIES) if weights[place]]
         for plain in range(_SERIES, _SERIES + SHAPES * len(fit.poles), SHAPES):
             own = set(range(plain, plain + SHAPES))
             if used := {place for place in own if weights[place]}:
-                alone = sorted({plain, *used} - held)
-                removals += [own, *(own - {one} for one in alone if used != {one})]
-        for removed in removals:
-            yield self._solved(fit.poles, fit.log_taus, tuple(sorted(held | removed)))
+                alone = [one for one in sorted({plain, *used}) if used != {one}]
+                choices += [held | own, *((held | own) - {one} for one in alone)]
+        for left_out in choices:
+            yield self._solved(fit.poles, fit.log_taus, tuple(sorted(left_out)))
 
     @cached_property
     def _on_grid(self) -> _Fit:
