@@ -113,6 +113,9 @@ def _unless_overruled(meanings: list[_Meaning], judge: _Judge) -> _Meaning:
     usual, *rivals = meanings
     if not rivals or judge(usual, False) <= _GOOD_FLOOR:
         return usual
+    # Noisy data that clearly favour the header are spared the slow search for resonances.
+    if _CLEARLY_BETTER * judge(usual, False) < min(judge(rival, False) for rival in rivals):
+        return usual
     for may_resonate in (False, True):
         best = min(rivals, key=lambda meaning: judge(meaning, may_resonate))
         is_better = judge(best, may_resonate) * _CLEARLY_BETTER < judge(usual, may_resonate)
