@@ -17,7 +17,7 @@ from fdigen.base.errors import InputError
 from fdigen.inputs.reading import Reading
 from fdigen.inputs.spectra import columns
 from fdigen.inputs.spectra.columns import Header
-from fdigen.inputs.spectra.plausibility import misfit, turns
+from fdigen.inputs.spectra.plausibility import is_grid, misfit, turns
 from fdigen.inputs.spectra.vendors import Vendor, vendor_of
 from fdigen.inputs.tables.table import DataTable, columns_option
 from fdigen.options.fit import DataOptions
@@ -30,6 +30,7 @@ _RESOLUTION = 0.001  # misfits below this tell nothing apart
 _HOPELESS_FLOOR = 0.25  # real files stay under 0.15; columns in the wrong roles give about 0.5
 _SAME_IMPEDANCE = 0.01
 _DRIFT_CORRECTED = ("ZrealDrCor", "ZimagDrCor")  # Gamry's
+_NEEDS = "A spectrum needs a frequency and two parts of an impedance"
 _AS_A_LOG = "If it is a log, name its time, input and output with `columns`"
 
 _Layout = tuple[tuple[str, str, str], list[int]]
@@ -169,6 +170,8 @@ def _named_layout(table: DataTable, headers: list[Header], options: DataOptions)
         if len(candidates.get(role, ())) != 1:
             raise _unsettled(table, roles, role, candidates)
     places = [candidates[role][0] for role in roles]
+    if empty := [table.label(place) for place in places if table.is_empty(place)]:
+        raise InputError(f"{table.source}: {empty[0]} is empty; export the data again")
     if len(set(places)) < len(places):
         raise InputError("`columns` names one column twice; give each quantity its own")
     return roles, places
@@ -180,6 +183,8 @@ def _unsettled(
     other = columns.other_quantity(list(table.names))
     if other and role != "frequency" and role not in candidates:
         return InputError(f"{table.source} has {other}; {table.listing()}")
+    if len(table.names) < len(roles):
+        return InputError(f"{table.source} lacks a column: {table.listing()}. {_NEEDS}")
     named = [place for each in (*_CARTESIAN, *_POLAR) for place in candidates.get(each, ())]
     free = [p for p in table.value_columns if p not in named and table.moves(p)]
     free = [p for p in free if np.any(np.diff(table.numbers(p, strict=False)) != 1)]  # no counter
@@ -189,7 +194,7 @@ def _unsettled(
             likely[each] = places[0]
             free = [place for place in free if place != places[0]]
     what = "more than one column" if role in candidates else "no column that is known"
-    way_out = "A spectrum needs a frequency and two parts of an impedance"
+    way_out = _NEEDS
     if len(likely) == len(roles):
         way_out = f"Likely: {columns_option(likely)}"
     return InputError(
@@ -205,6 +210,8 @@ def _unnamed_layouts(table: DataTable) -> list[_Layout]:
     fewest = min(turning.values(), default=0)
     is_shuffled = 5 * fewest > len(table.rows)
     swept = [place for place, count in turning.items() if is_shuffled or count <= 2 * fewest]
+    if len(table.value_columns) == 3:
+        swept = [place for place in swept if is_grid(numbers[place])] or swept
     if len(table.value_columns) != 3 or not swept:
         way_out = f"A spectrum needs three. {_AS_A_LOG}"
         if len(numbers) > 3 and swept:
@@ -216,11 +223,13 @@ def _unnamed_layouts(table: DataTable) -> list[_Layout]:
             f"{table.source} has no header, and its {len(table.value_columns)} columns of numbers "
             f"are not just a frequency and two parts of an impedance. {way_out}"
         )
+    angles = [place for place, values in numbers.items() if not np.any(np.abs(values) > 360)]
     return [
         (roles, list(places))
         for places in permutations(numbers, 3)
         for roles in (_CARTESIAN, _POLAR)
-        if places[0] in swept and (roles == _CARTESIAN or places[1] in positive)
+        if places[0] in swept
+        and (roles == _CARTESIAN or (places[1] in positive and places[2] in angles))
     ]
 
 

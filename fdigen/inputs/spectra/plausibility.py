@@ -12,6 +12,7 @@ from fdigen.inputs.spectra.points import every_sweep
 
 _MOST_SWEEPS = 3  # so many are judged, spread over the file
 _SCATTER_POINTS = 160
+_FEWEST_STEPS, _EVEN = 5, 0.001
 _ACTIVE = -0.2  # of |Z|: noise and a poor calibration take the real part only a little below zero
 
 
@@ -19,6 +20,16 @@ def turns(values: Reals) -> int:
     """How often a column changes direction. Of a spectrum's, the frequencies do so least."""
     steps = np.sign(np.diff(values[np.isfinite(values)]))
     return int(np.count_nonzero(np.diff(steps[steps != 0])))
+
+
+def is_grid(values: Reals) -> bool:
+    """Whether the steps are even, or their ratios are, as only a sweep's frequencies can be."""
+    values = values[values > 0]
+    if len(values) < _FEWEST_STEPS:
+        return False
+    steps = np.diff([values, np.log(values)], axis=1)
+    usual = np.median(steps, axis=1, keepdims=True)
+    return bool(np.any(np.mean(np.abs(steps - usual) < _EVEN * np.abs(usual), axis=1) > 0.9))
 
 
 def misfit(hertz: Reals, impedance: Complexes, may_resonate: bool) -> float:

@@ -1,7 +1,7 @@
 """Each vendor's spelling of the columns of a spectrum. A new instrument is one row.
 
-`{}` stands for the unit and `*` for any text. Case and spaces do not count. A name that starts with
-a minus sign holds −Z'' or the negated phase.
+`{}` stands for the unit and `*` for any text. Case, spaces and hyphens do not count, but a name
+that starts with a minus sign holds −Z'' or the negated phase.
 """
 
 import re
@@ -49,12 +49,10 @@ class Column(NamedTuple):
 
 def vendor_of(names: Sequence[str]) -> tuple[Vendor, dict[int, Column]] | None:
     """The vendor whose names give a whole spectrum, and what each of those columns holds."""
-    bare = [name.replace(" ", "") for name in names]
+    bare = list(map(_bare, names))
     for vendor in VENDORS:
         columns = {}
-        for role, spelling in zip(
-            ROLES, vendor.spellings.replace(" ", "").split(";"), strict=False
-        ):
+        for role, spelling in zip(ROLES, map(_bare, vendor.spellings.split(";")), strict=False):
             pattern = re.escape(spelling).replace(r"\{\}", "(.*)").replace(r"\*", ".*")
             for place, name in enumerate(bare):
                 if match := re.fullmatch(pattern, name[:200], re.I):
@@ -63,3 +61,7 @@ def vendor_of(names: Sequence[str]) -> tuple[Vendor, dict[int, Column]] | None:
         if roles >= set(ROLES[:3]) or roles >= {ROLES[0], *ROLES[3:]}:
             return vendor, columns
     return None
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[ _]|(?<=[\w)])-(?=[^\W\d])", "", name)

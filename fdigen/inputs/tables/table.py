@@ -26,7 +26,9 @@ from fdigen.inputs.tables.rows import (
     text_rows,
 )
 
-_COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]?$)|%|!|\*|//)+\s*")  # Excel's #N/A is no comment
+_COMMENT = re.compile(
+    r"(?:#(?![A-Z/0]+[!?]?$)|%|!|\*+(?![*\d])|//)+\s*"
+)  # Excel's #N/A is no comment
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[kMmμun]?(?:hz|ohms?|Ω|s|sec|v|a|w|pa|m|bar)|rad(?:/s)?|deg(?:rees?)?|°\w?"
     r"|min|h|%|k|rpm|[#-]*|units?",
@@ -83,6 +85,9 @@ class DataTable:
     def _numbers(self) -> dict[int, Reals]:
         return {}
 
+    def is_empty(self, column: int) -> bool:
+        return all(numbers.is_missing(row.cells[column]) for row in self.rows)
+
     def moves(self, column: int) -> bool:
         return any(row.cells[column] != self.rows[0].cells[column] for row in self.rows)
 
@@ -108,7 +113,10 @@ class DataTable:
         if len(shown) > _MOST_LISTED:
             moving = filter(self.moves, self.value_columns)
             shown = sorted(list(dict.fromkeys([*likely, *moving]))[:_MOST_LISTED])
-        named = ", ".join(f"{column + 1} {self.names[column][:60]}" for column in shown)
+        named = ", ".join(
+            f"{column + 1} {self.names[column][:60]}{' (empty)' if self.is_empty(column) else ''}"
+            for column in shown
+        )
         if len(self.names) > _MOST_LISTED:
             return f"of its {len(self.names)} columns, those that could matter are {named}"
         return f"its columns are {named}"
@@ -314,7 +322,7 @@ def _found_in(rows: list[Row], source: str, layout: str, separator: str) -> Data
     known = [_uncommented(row.cells) for row in rows[max(0, start - 6) : start]]
     data, skipped = [], []
     for row in rows[start:]:
-        if _COMMENT.match(row.cells[0]) or row.cells == ["END"]:
+        if _COMMENT.match(row.cells[0]) or ("END" in row.cells and not _is_data(row)):
             continue
         if _SUMMARY.match(row.cells[0]):
             skipped.append(row.line)
