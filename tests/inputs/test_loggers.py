@@ -90,6 +90,8 @@ def test_an_hours_pause_is_kept(hour, zone, read):
 def test_steps_that_look_like_milliseconds(read):
     with pytest.raises(InputError, match="step by 1000, as milliseconds would"):
         read(log("time", 1e3 * SECONDS))
+    with pytest.raises(InputError, match="as milliseconds would"):
+        read(log("Timestamp", 4720 + np.round(15.6 * SECONDS)))
     assert_log(read(log("time", 1e3 * SECONDS), time_unit="ms")[0])
     assert "`time_unit` ms" in read(log("time", 100 * SECONDS))[1].warnings[0]
 

@@ -16,7 +16,7 @@ from fdigen.options.fit import SECONDS_IN
 # The years 2001 to 2096 in seconds since 1970, and 1982 to 2064 in a spreadsheet's days.
 _UNIX_TIMES, _SPREADSHEET_DAYS = (1e9, 4e9), (30_000, 60_000)
 _MATLAB_DAYS = (723_000, 754_000)  # the same years, as datenum counts them
-_HOUR, _DAY = 3600.0, 86_400.0
+_HALF_MINUTE, _HOUR, _DAY = 30.0, 3600.0, 86_400.0
 _LAST_HOUR_OF_CHANGE = 4  # every country changes its clocks between midnight and this
 # Of timers with 16, 24 and 32 bits, also after division by a thousand or a million.
 _TIMER_RANGES = (2.0**16, 2.0**24, 2.0**31, 2.0**32, 2**16 / 1e3, 2**32 / 1e3, 2**32 / 1e6)
@@ -73,7 +73,7 @@ def _doubt_seconds(known: Reals, subject: str, reading: Reading) -> None:
                 "`time_unit` to d if they are, or else to s"
             )
     step = _usual_step(known) if np.all(known == known.round()) else 0.0
-    if step >= _LIKELY_MILLISECONDS and step % 60:
+    if _may_be_a_timer(known, step):
         raise InputError(
             f"{subject} have no unit, and step by {step:g}, as milliseconds would; set "
             "`time_unit` to ms, us or s"
@@ -85,6 +85,14 @@ def _doubt_seconds(known: Reals, subject: str, reading: Reading) -> None:
         )
     else:
         reading.notes.append("Seconds were assumed; `time_unit` sets another unit.")
+
+
+def _may_be_a_timer(known: Reals, step: float) -> bool:
+    """A processor's milliseconds step far, or jitter, or start long after zero."""
+    if step < _MAY_BE_MILLISECONDS or not step % _HALF_MINUTE:
+        return False
+    is_tidy = known.min() <= step and np.mean(np.abs(np.diff(known)) == step) > 0.9
+    return step >= _LIKELY_MILLISECONDS or not is_tidy
 
 
 def _clock_times(

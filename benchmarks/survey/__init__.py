@@ -1,0 +1,1 @@
+"""Public files from instruments and loggers, read by fdigen and by a reference."""
