@@ -117,12 +117,6 @@ class CodeOptions(OptionGroup):
                 "`cmsis` cannot go with `type` q15: CMSIS-DSP's q15 biquads have 16-bit states, "
                 "which cannot hold slow poles. Use the generated C, or `type` q31"
             )
-        if self.form == "multirate" and self.type in _FIXED_POINT:
-            raise InputError(
-                f"`form` multirate computes in floating point, and `type` {self.type} does not. "
-                f"Without an FPU, leave out `form`: {self.type} is the cheaper there. With one, "
-                "leave out `type`"
-            )
         if self.type in _FIXED_POINT:
             asked.append(f"`type` {self.type}")
         if self.form == "biquad" and asked:

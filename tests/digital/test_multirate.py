@@ -1,5 +1,6 @@
 """The multirate form. Expected outputs are SciPy's, from the model at the full rate."""
 
+import itertools
 import json
 import math
 import re
@@ -10,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdigen
-from fdigen.base.errors import InputError
 from fdigen.checks.reference.linear import Reference, reference_output
 from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.program.interpreter import Interpreter
@@ -128,10 +128,31 @@ def test_with_nothing_slow_it_says_so(tmp_path):
     assert not report["multirate"] and "saves nothing" in report["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number_type", ["q31", "q15"])
-def test_fixed_point_is_refused_with_a_way_out(tmp_path, number_type):
-    with pytest.raises(InputError, match="leave out --form"):
-        fdigen.c("s^-0.4", tmp_path, form="multirate", type=number_type)
+@pytest.mark.parametrize(
+    ("system", "options"),
+    [("s^0.4", CHAINED), ("2 + 1/s^1.2", NARROW | {"limits": (-8, 8)})],
+)
+def test_fixed_point_is_verified(tmp_path, short_runs, number_type, system, options):
+    result = fdigen.c(system, tmp_path, form="multirate", type=number_type, **options)
+    assert result.passed and result.to_json()["c"]["multirate"]
+    assert ("int64_t" in (tmp_path / "c/src/fdi.h").read_text()) == (number_type == "q31")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number_type", ["q31", "q15"])
+@pytest.mark.parametrize(("system", "options"), [("s^-0.4", {}), ("s^0.4", CHAINED)])
+def test_no_sum_of_a_frame_overflows(number_type, system, options):
+    """The interpreter raises an error if one does. A reversal just after a preset is the worst."""
+    realisation = planned(system, type=number_type, **options)[1].realisation
+    interpreter, ends = Interpreter(realisation.program), realisation.interface.format.sample.ends
+    period, outputs = realisation.interface.multirate[0].period, set()
+    for held, wanted in itertools.product((0, 1), repeat=2):
+        interpreter.call("preset", ends[held], ends[wanted])
+        sides = [1 - held] * (period * 3 // 2) + [held] * (period * 3 // 2)
+        outputs |= {interpreter.call("step", ends[side]) for side in sides}
+    assert len(outputs) > period
 
 
 @pytest.mark.parametrize("damage", [{"period": 10**9}, {"feed": [1]}, {"branch": 3}])

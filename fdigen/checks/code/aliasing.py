@@ -5,12 +5,16 @@ The reference is the model at the full rate, which knows nothing of frames.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fdigen.approx.design import Design
 from fdigen.approx.spec import DB_PER_NEPER, Deviation
+from fdigen.base.arrays import Reals
 from fdigen.base.results import Check
+from fdigen.checks.code.runs import input_size
+from fdigen.checks.limits import error_scale
 from fdigen.checks.reference.linear import reference_output
 from fdigen.digital.multirate.planning import (
     MULTIRATE_LIMIT,
@@ -61,11 +65,20 @@ def measure_aliasing(library: Library, design: Design) -> Aliasing:
 def _error(library: Library, angle: float) -> float:
     """The largest for any phase of the sine, less what rounding can explain."""
     interface, errors, peak = library.interface, [], 0.0
-    for wave in (np.cos, np.sin):
-        inputs = interface.decode_input(interface.encode(wave(angle * np.arange(_SAMPLES))))
+    waves = [wave(angle * np.arange(_SAMPLES)) for wave in (np.cos, np.sin)]
+    size, floor = 1.0, interface.format.noise_floor
+    if interface.format.fixed:
+        size = min(input_size(interface, partial(_part, wave), _SAMPLES) for wave in waves)
+        floor *= math.sqrt(2)  # for the two phases together
+    for wave in waves:
+        inputs = interface.decode_input(interface.encode(size * wave))
         expected = reference_output(interface.model, inputs)
         with np.errstate(all="ignore"):
             errors.append(Filter(library).process(inputs) - expected)
         peak = max(peak, np.abs(expected).max())
-    error = float(np.hypot(*errors).max() - interface.format.noise_floor * peak)
+    error = float(np.hypot(*errors).max() - floor * error_scale(interface, peak)) / size
     return max(error, 0.0) if math.isfinite(error) else math.inf
+
+
+def _part(wave: Reals, start: int, count: int) -> Reals:
+    return wave[start : start + count]

@@ -133,6 +133,8 @@ class Storage:
     updates_first: bool = False
     """Whether a cell's states advance before it joins the sum, which spares an 8-bit core's
     registers."""
+    slow: Sequence[Register] = ()
+    """In fixed point, the states of the `SlowPart`. Each takes increments in the wide type."""
 
 
 class Arithmetic(ABC):

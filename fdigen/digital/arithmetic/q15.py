@@ -63,9 +63,10 @@ class Q15Arithmetic(Arithmetic):
             tuple(self._register(cell, word) for _ in range(cell.order))
             for cell, word in zip(cells, words, strict=True)
         ]
-        return Storage(
-            registers, self._layout.scaling.stages[branch][stage].total, updates_first=True
-        )
+        part = self.interface.slow_part(branch, stage)
+        count, total = part.states if part else 0, self._layout.scaling.stages[branch][stage].total
+        slow = [state for (state,) in registers[:count]]
+        return Storage(registers[count:], total, updates_first=True, slow=slow)
 
     def _register(self, cell: Cell, word: Word) -> Register:
         state = self.states.element("x", e.INT32, "the states")

@@ -10,9 +10,11 @@ from fdigen.base.arrays import Reals
 from fdigen.digital.arithmetic import scaling
 from fdigen.digital.arithmetic.base import FEWEST_RATE_STEPS, Scale
 from fdigen.digital.arithmetic.products import BYTE
+from fdigen.digital.arithmetic.q15_frames import frame_error, slow_words
 from fdigen.digital.arithmetic.q15_words import LASTING, IntegerSignal, Word, cell_error, words_for
 from fdigen.digital.formats import power_of_two_above
-from fdigen.digital.interface import ControllerTerm, Interface
+from fdigen.digital.interface import ControllerTerm, Interface, SlowPart
+from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.structure.cells import Branch, Cell, Stage
 
 # In output LSBs, before the output is rounded: the error at any time, and what may remain of it
@@ -99,6 +101,7 @@ class _Planner:
         self.options: dict[Place, list[Word]] = {}
         self.choices: dict[Place, int] = {}
         self._known: dict[object, _Outcome] = {}
+        self._frames = {part.branch: FrameMatrices(part) for part in interface.multirate}
 
     def weight(self, place: Place) -> float:
         return abs(self._branches[place[0]].stages[place[1]].cells[place[2]].weight)
@@ -141,22 +144,39 @@ class _Planner:
     ) -> tuple[list[Word], IntegerSignal]:
         stage, scales = self._branches[branch].stages[index], self._scales.stages[branch][index]
         unit = scales.total.full_scale * 2.0**-31
-        words, signal, error = [], source, source.weighted(stage.direct, unit)
-        for number, cell in enumerate(stage.cells):
+        part = self._interface.slow_part(branch, index)
+        signal, error = source, source.weighted(stage.direct + (part.direct if part else 0), unit)
+        words: list[Word] = []
+        if part:
+            words, own = self._slow(part, source, unit)
+            error = error + own
+        for number, cell in list(enumerate(stage.cells))[len(words) :]:
             place, feed = (branch, index, number), signal if cell.chained else source
             # One choice changes at a time, so nearly every cell is as it was.
             key = (place, self.choices.get(place), feed.unit, feed.error.tobytes())
             if key not in self._known:
                 self._known[key] = self._cell(place, cell, feed, unit)
-            word, signal, part = self._known[key]
+            word, signal, own = self._known[key]
             words.append(word)
-            error = error + part
+            error = error + own
         return words, IntegerSignal(scales.total, 32, error)
+
+    def _slow(self, part: SlowPart, feed: IntegerSignal, unit: float) -> tuple[list[Word], Reals]:
+        frame, words = self._frames[part.branch], []
+        cells = self._branches[part.branch].stages[part.stage].cells[: part.states]
+        scales = self._scales.stages[part.branch][part.stage].cells
+        for number, cell in enumerate(cells):
+            options = slow_words(frame.change[number], cell, scales[number], feed)
+            words.append(self._chosen((part.branch, part.stage, number), options))
+        return words, frame_error(frame, cells, words, feed, unit)
+
+    def _chosen(self, place: Place, options: list[Word]) -> Word:
+        self.options[place] = options
+        return options[min(self.choices.get(place, len(options)), len(options) - 1)]
 
     def _cell(self, place: Place, cell: Cell, feed: IntegerSignal, unit: float) -> _Outcome:
         cell_scale = self._scales.stages[place[0]][place[1]].cells[place[2]]
-        self.options[place] = options = words_for(cell, cell_scale, feed)
-        word = options[min(self.choices.get(place, len(options)), len(options) - 1)]
+        word = self._chosen(place, words_for(cell, cell_scale, feed))
         signal = IntegerSignal(word.scale, 32, cell_error(cell, word, feed))
         velocity = replace(signal, scale=Scale(word.scale.full_scale, word.gap))
         part = signal.weighted(cell.weight, unit) + velocity.weighted(cell.velocity_weight, unit)

@@ -5,7 +5,7 @@ It also computes those q15 filters for which 32-bit states are too few.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fdigen.digital.arithmetic import products, scaling
 from fdigen.digital.arithmetic.base import (
@@ -54,11 +54,15 @@ class Q31Arithmetic(Arithmetic):
             )
 
         scales = self._scaling.stages[branch][stage]
-        pairs = zip(self.branches[branch].stages[stage].cells, scales.cells, strict=True)
+        pairs = list(zip(self.branches[branch].stages[stage].cells, scales.cells, strict=True))
+        part = self.interface.slow_part(branch, stage)
+        count = part.states if part else 0
+        slow = [allot(replace(cell_scale, narrow=False)) for _, cell_scale in pairs[:count]]
         registers = [
-            tuple(allot(cell_scale) for _ in range(cell.order)) for cell, cell_scale in pairs
+            tuple(allot(cell_scale) for _ in range(cell.order))
+            for cell, cell_scale in pairs[count:]
         ]
-        return Storage(registers, scales.total)
+        return Storage(registers, scales.total, slow=slow)
 
     def widened(self, sample: e.Expression, full_scale: float) -> Signal:
         scale = Scale(scaling.HEADROOM * full_scale, full_scale)

@@ -10,12 +10,14 @@ from fdigen.base.errors import InputError
 from fdigen.digital.arithmetic.base import Scale
 from fdigen.digital.formats import power_of_two_above
 from fdigen.digital.interface import ControllerTerm, Interface
+from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.structure.cells import Branch, Cell, Stage
 
 HEADROOM = 4
 """A signal's full scale over its bound. The gap to a state that follows it can be twice that."""
 _MOST_SHIFT = 60  # a longer shift would leave nothing of a 64-bit input
 _MOST_OUTPUT_BITS = 30  # the sum keeps two bits below the output's 32, to round by
+_FRAMES_BEYOND = 2
 _MARGIN = 1.01  # covers the rounding of coefficients and states
 # 32-bit products serve where one of their units is at most this many units of the output, which
 # keeps their rounding far below the limit of 2,000 units.
@@ -77,10 +79,10 @@ class Scaler:
     def all(self, branches: Sequence[Branch]) -> Scaling:
         source = Scale(HEADROOM * self.interface.input_range, self.interface.input_range)
         scales, terms = [], 0.0
-        for branch in branches:
+        for number, branch in enumerate(branches):
             term = branch.term if branch.tunable else None
             entering = self._with_gain(source, term) if term and branch.gain_comes_first else source
-            scales.append(self._branch(branch, entering))
+            scales.append(self._branch(branch, number, entering))
             after = term.gain_range if term and not branch.gain_comes_first else 1.0
             terms += scales[-1][-1].total.bound * after
         if branches[0].term is None:
@@ -90,12 +92,17 @@ class Scaler:
         total = Scale(self._output_scale(offset + 2 * terms), offset + terms)
         return Scaling(tuple(scales), total, offset)
 
-    def _branch(self, branch: Branch, entering: Scale) -> tuple[StageScale, ...]:
+    def _branch(self, branch: Branch, number: int, entering: Scale) -> tuple[StageScale, ...]:
         integrators = [c for stage in branch.stages for c in stage.cells if c.kind == "integrator"]
         scales, source = [], entering
-        for stage in branch.stages:
+        for place, stage in enumerate(branch.stages):
             cells: list[CellScale] = []
-            bound = abs(stage.direct) * source.bound
+            bound, steps = abs(stage.direct) * source.bound, 1
+            if part := self.interface.slow_part(number, place):
+                # Slow states are up to a frame ahead of their bounds, or after a preset behind.
+                frame, steps = FrameMatrices(part), _FRAMES_BEYOND * part.period
+                move = float(np.abs(frame.output) @ np.abs(frame.from_mean))
+                bound += _FRAMES_BEYOND * move * source.bound
             for cell in stage.cells:
                 feed = cells[-1].signal if cell.chained else source
                 preset = np.abs(cell.start) @ [entering.bound, self.interface.output_range]
@@ -103,9 +110,9 @@ class Scaler:
                     cells.append(_lag(cell, feed, float(preset)))
                 elif cell is integrators[-1]:
                     reach = self.integral_reach / abs(branch.integrator_reach)
-                    cells.append(_sized(feed, max(reach, float(preset))))
+                    cells.append(_sized(feed, max(reach, float(preset)), steps))
                 else:
-                    cells.append(_sized(feed, feed.bound * self._horizon))
+                    cells.append(_sized(feed, feed.bound * self._horizon, steps))
                 bound += abs(cell.weight) * cells[-1].signal.bound
                 bound += abs(cell.velocity_weight) * cells[-1].velocity_bound
             source = Scale(self._stage_scale(bound), bound) if bound else source
@@ -178,9 +185,9 @@ def second_order_gains(rate: float, damping: float) -> tuple[float, float]:
     return rate**2 * poles, rate * (1 + rate * poles)
 
 
-def _sized(source: Scale, bound: float) -> CellScale:
-    """An integrator, which is clamped to its bound."""
-    shift = _shift_for(bound + source.bound, source)
+def _sized(source: Scale, bound: float, steps: int) -> CellScale:
+    """An integrator, which is clamped to its bound after the input of so many steps."""
+    shift = _shift_for(bound + steps * source.bound, source)
     return CellScale(shift, Scale(source.full_scale * 2**shift, bound))
 
 

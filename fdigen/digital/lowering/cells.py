@@ -81,9 +81,8 @@ class CellWriter:
         signal, tracked = source, self._integral_input(lowered, place, f"tracked{suffix}")
 
         if slow:
-            self._slow(
-                lowered, slow, tracked if stage.cells[0].is_integral else source, total.local
-            )
+            feed = tracked if stage.cells[0].is_integral else source
+            self._slow(lowered, SlowStates(draft, slow, stage, storage, feed), total.local)
         cells = stage.cells[slow.states if slow else 0 :]
         for cell, registers in zip(cells, storage.registers, strict=True):
             feed = signal if cell.chained else tracked if cell.is_integral else source
@@ -111,11 +110,10 @@ class CellWriter:
         lowered.uncorrected, lowered.drive = source, tracking.corrected(draft, branch, source, name)
         return lowered.drive[1]
 
-    def _slow(self, lowered: LoweredBranch, part: SlowPart, feed: Signal, total: e.Local) -> None:
+    def _slow(self, lowered: LoweredBranch, states: SlowStates, total: e.Local) -> None:
         """Under anti-windup, their frame stands still with them."""
-        draft, cells = self._draft, lowered.branch.stages[part.stage].cells[: part.states]
-        states = SlowStates(draft, part, cells)
-        reads, updates = [s.increase(total, states.contribution())], states.updates(feed)
+        draft, cells = self._draft, states.cells
+        reads, updates = [s.increase(total, states.contribution())], states.updates()
         if cells[0].is_integral and draft.interface.held_poles:
             lowered.held.append(s.Block("", tuple(updates), cells[0]))
             updates = []

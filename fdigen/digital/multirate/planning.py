@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import mul
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from fdigen.approx.design import Design
 from fdigen.approx.spec import DB_PER_NEPER, Deviation, log_error
 from fdigen.base.arrays import Reals
+from fdigen.digital.arithmetic.q15_layout import layout_of
 from fdigen.digital.interface import LONGEST_FRAME, Interface, SlowPart
 from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.structure.cells import Branch, Cell, Stage
@@ -41,7 +43,9 @@ def slow_parts(
     """At most one for each branch; none where no states are slow enough to save anything."""
     angles = _angles(interface, design, LONGEST_FRAME)
     room = _PLANNED_FRACTION * _room(interface, design, angles)
-    parts = []
+    parts: list[SlowPart] = []
+    # A frame is no saving if its rounding would take q15 from 32-bit states to 64.
+    is_short = interface.format.is_short and layout_of(interface, branches)
     for number, branch in enumerate(branches):
         # Gains can be tuned, so each term must be as exact by itself as the whole is.
         model = branch.model * _tuned_gain(branch)
@@ -51,6 +55,10 @@ def slow_parts(
             if not _is_accurate(frame, model):
                 continue
             if ((error := frame.sine_error(angles)) <= room.clip(0, own)).all():
+                if is_short and not layout_of(
+                    replace(interface, multirate=(*parts, part)), branches
+                ):
+                    continue
                 parts.append(part)
                 room = room - error
                 break
@@ -149,6 +157,8 @@ def _counts(interface: Interface, stage: Stage) -> Iterator[int]:
             return
         if cells[-1].order > 1 or cells[-1].is_integral != cells[0].is_integral:
             return
+        if interface.format.fixed and len(chain) > 1 and cells[-1].kind == "integrator":
+            return  # no bound is worked out for a frame of one integrator that feeds another
         yield chain.stop
 
 

@@ -85,12 +85,12 @@ def cmsis_section(verified: CmsisVerification) -> Section:
 
 def _budget_table(budget: dict[str, Deviation], interface: Interface) -> Table:
     is_short = interface.format.is_short
-    reference = "integers" if is_short else "frames" if interface.multirate else "sampled"
+    reference = "frames" if interface.multirate else "integers" if is_short else "sampled"
     meanings = {
         "approximation": "model against exact",
         "discretisation": "sampled against model",
         "coefficients": "integers against sampled",
-        "multirate": "frames against sampled",
+        "multirate": f"frames against {'integers' if is_short else 'sampled'}",
         "rounding": f"{interface.type} C against {reference}",
     }
     rows = [

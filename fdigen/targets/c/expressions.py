@@ -71,6 +71,12 @@ class ExpressionPrinter:
                 sample.type == e.INT16 and -bits in _SHIFTS_AS_PRODUCTS
             ):
                 return self._short_product(sample, e.Constant(2**-bits, e.INT16), 0)
+            case e.Shift(e.Multiply() | e.State() | e.Local() as value, bits) if (
+                value.type == e.INT32 and (bits in _SLOW_SHIFTS or -bits in _SHIFTS_AS_PRODUCTS)
+            ):
+                if bits < 0:
+                    return self._short_product(value, e.Constant(2**-bits, e.INT16), 0)
+                return self._helper("shift_down", value, e.Constant(bits, e.COUNTER))
             case e.Shift(value, bits) if bits > 0:
                 return _Compound(f"{self._operand(value)} >> {bits}")
             case e.Shift(value, bits):
@@ -139,6 +145,7 @@ def _gap(value: e.Expression) -> tuple[e.Expression, e.Expression] | None:
 
 
 _BYTE_SHIFTS = (8, 16)
+_SLOW_SHIFTS = [bits for bits in range(3, 31) if bits % 8]
 # An 8-bit core shifts a bit at a time, so beyond a few bits a product is quicker.
 _SHIFTS_AS_PRODUCTS = (*range(3, 8), *range(9, 15))
 _SYMBOLS: dict[type, str] = {

@@ -31,6 +31,7 @@ def products():
             value = e.shifted(WIDE, max(number.bit_length() - shift, 0))
             yield e.Multiply(value, factor, e.INT32, shift)
     yield from (e.Shift(sample, bits) for bits in (-5, -13))
+    yield from (e.Shift(WIDE, bits) for bits in (3, 7, 12, 21, 30))
 
 
 def digest_of_products():
