@@ -10,8 +10,11 @@ import time
 
 ROUNDS = 5
 BUILD = ["-m", "fdigen", "build", "s^-0.4", "--band", "1e-3", "1e3", "--dt", "1e-3", "-o", "out"]
+C_ALONE = "The README's design, by `fdigen c`"
+MOST_TIMES_THE_IMPORT = 1.6
 JOBS = {
     "`import scipy.signal`": ["-c", "import scipy.signal"],
+    C_ALONE: [word.replace("build", "c") for word in BUILD],
     "The README's build (minimax)": BUILD,
     "`wei2`, k=2, order 20": [*BUILD, "--method", "wei2", "-k", "2", "-n", "10"],
     "`wei2`, k=2, order 200": [*BUILD, "--method", "wei2", "-k", "2", "-n", "100"],
@@ -19,7 +22,7 @@ JOBS = {
 
 
 def measure(arguments):
-    """Seconds, and the peak memory in MB of the largest process."""
+    """Seconds, CPU seconds with those of its programs, and the peak memory of the largest in MB."""
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -30,12 +33,24 @@ def measure(arguments):
             watchdog.cancel()
         if status:
             sys.exit(f"failed: {' '.join(arguments)}")
-        return time.perf_counter() - started, usage.ru_maxrss / 1024
+        return (
+            time.perf_counter() - started,
+            usage.ru_utime + usage.ru_stime,
+            usage.ru_maxrss / 1024,
+        )
 
 
 rounds = [{label: measure(words) for label, words in JOBS.items()} for _ in range(ROUNDS)]
-medians = {label: statistics.median(found[label][0] for found in rounds) for label in JOBS}
-peer = next(iter(medians.values()))
-print("| Job | Seconds | Ratio | Peak memory, MB |\n|---|---|---|---|")
-for label, seconds in medians.items():
-    print(f"| {label} | {seconds:.2f} | {seconds / peer:.1f} | {rounds[0][label][1]:.0f} |")
+medians = {
+    label: [
+        statistics.median(column) for column in zip(*(each[label] for each in rounds), strict=True)
+    ]
+    for label in JOBS
+}
+peer, peer_cpu, _ = next(iter(medians.values()))
+print("| Job | Seconds | Ratio | CPU seconds | Ratio | Peak memory, MB |\n" + "|---" * 6 + "|")
+for label, (seconds, cpu, memory) in medians.items():
+    times = f"{seconds:.2f} | {seconds / peer:.1f} | {cpu:.2f} | {cpu / peer_cpu:.1f}"
+    print(f"| {label} | {times} | {memory:.0f} |")
+if medians[C_ALONE][0] > MOST_TIMES_THE_IMPORT * peer:
+    sys.exit(f"missed: a verified `fdigen c` in {MOST_TIMES_THE_IMPORT} times the import")

@@ -1,5 +1,6 @@
 """The size and speed of the Verilog on an iCE40 UP5K, as the order and the features grow."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,18 +10,25 @@ from fdigen.targets.verilog.synthesis import synthesise
 
 HALF = {"band": (0.1, 300), "dt": 1e-3}
 PI = {"band": (0.1, 30), "dt": 0.01, "limits": (-10, 10)}
+IN_RAM = {"block_ram": True}
 CASES = [
     ("s^-0.5", "", HALF),
     *(("s^-0.5", f"-n {n}", {**HALF, "n": n}) for n in (2, 4, 8, 12)),
+    *(("s^-0.5", f"--block-ram -n {n}", {**HALF, **IN_RAM, "n": n}) for n in (4, 12, 20)),
+    ("s^-0.5", "--block-ram --type q31", {**HALF, **IN_RAM, "type": "q31"}),
     ("s^-0.5", "--type q31", {**HALF, "type": "q31"}),
     ("s^-0.5", "--parallel -n 2", {**HALF, "parallel": True, "n": 2}),
     ("s^-0.5", "--parallel", {**HALF, "parallel": True}),
     ("2 + 5/s^0.9", "", PI),
     ("2 + 5/s^0.9", "--presets --tunable", {**PI, "presets": True, "tunable": True}),
+    ("2 + 5/s^0.9", "--block-ram", {**PI, **IN_RAM}),
 ]
+MOST_LUTS, MOST_LUTS_A_STATE = 500, 10
+"""With `--block-ram`: at order 12, and for each state from order 4 on."""
 
-print("| System | Options | Order | Clocks | Latency | LUT4s | Flip-flops | DSP blocks | MHz |")
-print("|---" * 9 + "|")
+print("| System | Options | Order | Clocks | Latency | LUT4s | Flip-flops | DSPs | RAMs | MHz |")
+print("|---" * 10 + "|")
+luts = {}
 for system, flags, options in CASES:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -33,8 +41,12 @@ for system, flags, options in CASES:
         module.interface.model.order,
         module.datapath.clocks,
         module.datapath.latency,
-        *(f"{cost[key]:,}" for key in ("luts", "flip_flops", "multipliers")),
+        *(f"{cost[key]:,}" for key in ("luts", "flip_flops", "multipliers", "block_rams")),
         cost["highest_clock_mhz"] or "does not fit",
     ]
     cells = [f"`{system}`", flags and f"`{flags}`", *map(str, figures)]
     print(f"| {' | '.join(cells)} |", flush=True)
+    luts[flags] = cost["luts"]
+fewest, middle, most = (luts[f"--block-ram -n {n}"] for n in (4, 12, 20))
+if middle > MOST_LUTS or max(middle - fewest, most - middle) / 8 >= MOST_LUTS_A_STATE:
+    sys.exit("missed: the size with --block-ram")

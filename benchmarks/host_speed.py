@@ -1,5 +1,6 @@
 """`NAME_process` on this machine beside scipy.signal.sosfilt, and how it grows with the order."""
 
+import sys
 import tempfile
 import time
 import timeit
@@ -14,6 +15,7 @@ from fdigen.targets.c.library import compile_library
 
 SAMPLES = 200_000
 ROUNDS = 60
+SHARE_AT_ORDER_10 = 0.5
 NOISE = np.random.default_rng(0).uniform(-1, 1, SAMPLES).astype(np.float32)
 
 
@@ -41,6 +43,7 @@ def contenders(order, folder):
 
 print("| Order | `NAME_process`, ns | As steps | `sosfilt`, float32 | float64 | Ratio |")
 print("|---|---|---|---|---|---|")
+ratios = {}
 with tempfile.TemporaryDirectory() as scratch:
     for order in (10, 12, 16, 20, 30, 40, 60, 100, 200):
         calls = contenders(order, Path(scratch, str(order)))
@@ -51,4 +54,7 @@ with tempfile.TemporaryDirectory() as scratch:
         # Other work on the machine only ever adds time, so the best round is the truest.
         best = np.min(rounds, axis=0) / SAMPLES * 1e9
         figures = " | ".join(f"{each:.1f}" for each in best)
-        print(f"| {order} | {figures} | {best[0] / best[2:].min():.2f} |", flush=True)
+        ratios[order] = best[0] / best[2:].min()
+        print(f"| {order} | {figures} | {ratios[order]:.2f} |", flush=True)
+if ratios[10] > SHARE_AT_ORDER_10:
+    sys.exit(f"missed: {SHARE_AT_ORDER_10} of sosfilt's time at order 10")

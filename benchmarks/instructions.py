@@ -30,7 +30,7 @@ GOALS = {"float": 0.70, "q31": 0.5}
 """The largest ratio to CMSIS-DSP that the paper's design may have on the Cortex-M4F."""
 HALF = ("s^-0.5", {"band": (0.1, 300), "dt": 1e-3})
 """A design for small cores, on which q15's goals are set."""
-MOST_AVR_CYCLES = 1000
+MOST_AVR_CYCLES = {"half": 650, "default": 1250}
 SHARE_OF_Q31_ON_M0 = 0.25
 
 _BLOCK = 32
@@ -165,16 +165,19 @@ def report_errors(pairs: Sequence[Pair], samples: int) -> None:
 
 def report_q15_goal(name: str, pairs: Sequence[Pair], costs: Sequence[Sequence[cost.Cost]]) -> bool:
     both = zip(pairs, costs, strict=True)
-    half = {pair.ours.interface.type: found[0] for pair, found in both if pair.design == "half"}
+    ours = {(pair.design, pair.ours.interface.type): found[0] for pair, found in both}
     if name == "atmega328p":
-        what, goal = "cycles in the longest step", float(MOST_AVR_CYCLES)
-        figure = half["q15"].longest_cycles or math.nan
+        goals = [
+            (f"cycles in the {design} design", ours[design, "q15"].longest_cycles or math.nan, most)
+            for design, most in MOST_AVR_CYCLES.items()
+        ]
     else:
-        what, goal = "of q31's instructions", SHARE_OF_Q31_ON_M0
-        figure = (half["q15"].instructions or math.nan) / (half["q31"].instructions or math.nan)
-    print(f"q15: {figure:.4g} {what}; the goal of {goal:g} is", end=" ")
-    print("met.\n" if figure <= goal else "MISSED.\n")
-    return figure <= goal
+        short, long = (ours["half", each].instructions or math.nan for each in ("q15", "q31"))
+        goals = [("of q31's instructions", short / long, SHARE_OF_Q31_ON_M0)]
+    for what, figure, goal in goals:
+        verdict = "met" if figure <= goal else "MISSED"
+        print(f"q15: {figure:.4g} {what}; the goal of {goal:g} is {verdict}.\n")
+    return all(figure <= goal for _, figure, goal in goals)
 
 
 def report_goals(

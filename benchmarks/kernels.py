@@ -11,7 +11,7 @@ from pathlib import Path
 
 import cmsis_peer
 import numpy as np
-from instructions import DESIGNS, SYSTEM, Kernel, in_blocks, measure, print_table
+from instructions import DESIGNS, MOST_AVR_CYCLES, SYSTEM, Kernel, in_blocks, measure, print_table
 
 import fdigen
 from fdigen.checks.reference.linear import reference_output
@@ -22,7 +22,7 @@ from fdigen.targets.c.filter import compile_filter
 BLOCK = 32
 MOST_INSTRUCTIONS = 70
 """Of the multirate form on the Cortex-M4F, as a mean."""
-SHARE_WITHOUT_FPU, SHARE_IN_BLOCKS = 0.7, 0.9
+SHARE_WITHOUT_FPU, SHARE_IN_BLOCKS = 0.7, 0.85
 """The largest ratios to CMSIS-DSP."""
 SAMPLES = 2_000_000
 
@@ -44,9 +44,9 @@ float fdi_step(fdi_state_t *state, float input)
 """
 
 
-def ours(scratch: Path, design: str, form: str) -> Kernel:
-    folder = scratch / f"{design}-{form}"
-    fdigen.c(SYSTEM, folder, verify=False, form=form, **DESIGNS[design])
+def ours(scratch: Path, design: str, form: str, number_type: str = "float") -> Kernel:
+    folder = scratch / f"{design}-{form}-{number_type}"
+    fdigen.c(SYSTEM, folder, verify=False, form=form, type=number_type, **DESIGNS[design])
     return Kernel(f"`{form}`", folder, load_build(folder).interface)
 
 
@@ -69,6 +69,25 @@ def errors(kernel: Kernel) -> list[str]:
         compiled.reset()
         found.append(np.abs(compiled.process(signal) - expected).max() / np.abs(expected).max())
     return [f"{error:.1e}" for error in found]
+
+
+def fixed_point(scratch: Path, targets: list[str]) -> list[str]:
+    """Prints the table of the default design in q15 and q31, and returns the goals it missed."""
+    rows, missed = [], []
+    for number_type in ("q15", "q31"):
+        pair = [ours(scratch, "default", form, number_type) for form in ("delta", "multirate")]
+        for target in (TARGETS[name] for name in targets if name != "cortex-m4"):
+            _, slow = costs = [measure(kernel, target, scratch) for kernel in pair]
+            counts = (f"{cost.cycles:,} / {cost.longest_cycles:,}" for cost in costs)
+            rows.append(
+                [target.core, number_type, *counts, f"{slow.flash_bytes:,}", str(slow.ram_bytes)]
+            )
+            has_goal = (target.name, number_type) == ("atmega328p", "q15")
+            if has_goal and slow.longest_cycles > MOST_AVR_CYCLES["default"]:
+                missed.append("multirate in q15")
+    columns = ["Target", "Type", "`delta`", "`multirate`", "Flash", "RAM"]
+    print_table("Cycles in fixed point, mean / longest", columns, rows)
+    return missed
 
 
 def main(scratch: Path, targets: list[str]) -> list[str]:
@@ -100,6 +119,7 @@ def main(scratch: Path, targets: list[str]) -> list[str]:
             missed += [f"multirate on the {target.core}"] * (design == "default" and not met)
     columns = ["Target", "Design", "`delta`", "`multirate`", "CMSIS-DSP", "Ratio"]
     print_table("Instructions, mean / longest", [*columns, "Flash", "RAM", "Stack"], rows)
+    missed += fixed_point(scratch, targets)
 
     rows = []
     for design, (delta, _, peer) in kernels.items():
@@ -111,7 +131,7 @@ def main(scratch: Path, targets: list[str]) -> list[str]:
             f"{getattr(mine, n):,} / {getattr(theirs, n):,}" for n in ("flash_bytes", "stack_bytes")
         )
         rows.append([design, *counts, f"{ratio:.2f}", *sizes])
-        missed += ["blocks"] * (design == "paper" and ratio > SHARE_IN_BLOCKS)
+        missed += ["blocks"] * (ratio > SHARE_IN_BLOCKS)
     columns = ["Design", "`NAME_process`", "CMSIS-DSP", "Ratio", "Flash", "Stack"]
     print_table(f"Instructions a sample in blocks of {BLOCK}, on the Cortex-M4F", columns, rows)
     return missed

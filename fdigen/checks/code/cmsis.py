@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module, metadata
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
@@ -46,7 +46,8 @@ def verify_cmsis(folder: Path, interface: Interface) -> CmsisVerification:
             actual = interface.decode(_run(library, kernel, arrays, samples))
             error = float(np.abs(actual - expected).max() / np.abs(expected).max())
             checks.append(Check(f"{name} response", error, cmsis.TIME_LIMIT, "of peak", _ADVICE))
-    return replace(unchecked, checks=checks, version=metadata.version("cmsisdsp"))
+    version = import_module("importlib.metadata").version("cmsisdsp")
+    return replace(unchecked, checks=checks, version=version)
 
 
 def _read_arrays(path: Path, interface: Interface) -> cmsis.Arrays:
