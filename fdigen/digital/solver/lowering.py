@@ -8,7 +8,7 @@ from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.digital.solver import corrector
 from fdigen.digital.solver.formulas import assignments, times
-from fdigen.digital.solver.memory import Integral, Memory
+from fdigen.digital.solver.memory import Integral, TabledMemory, WrittenMemory
 from fdigen.system.equations.formula import TIME, Formula, number
 from fdigen.system.equations.model import Equations
 
@@ -45,7 +45,7 @@ class _Lowering:
                 integrals.append(Integral(1.0, rate, self._at("inner_known", place)))
                 rate = self._at("inner", place)
             integrals.append(Integral(state.stages[-1], rate, self._at("known", index)))
-        self._memory = Memory(scheme, integrals, type, tabled)
+        self._memory = (TabledMemory if tabled else WrittenMemory)(scheme, integrals, type)
         self._parameters = {name: self._at(f"p_{name}") for name in equations.parameters}
         formulas = [*equations.definitions.values(), *(state.rate for state in states)]
         self._has_time = bool(higher) or any(TIME in formula.names for formula in formulas)
@@ -82,8 +82,7 @@ class _Lowering:
             s.Routine("advance", (), advance),
             *map(self._setter, self._parameters),
         )
-        memory = self._memory
-        members = (*memory.table(), *self._members(), *settings, *memory.members(), *solver.members)
+        members = (*self._memory.members(), *self._members(), *settings, *solver.members)
         return s.Program(members, routines, _METHOD.format(self._scheme.solver))
 
     def _at(self, name: str, index: int | None = None) -> e.State:

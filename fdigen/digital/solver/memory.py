@@ -1,6 +1,7 @@
 """The integrators in the program: `approx.integrators.Weights` says what they compute."""
 
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from fdigen.approx.integrators import Scheme
@@ -11,9 +12,9 @@ from fdigen.digital.solver.formulas import times
 
 TABLE = "table"
 # A float that takes more steps than this to fade would gather 1e-5 of rounding.
-_LONGEST_PLAIN = 500
-_FAST_DECAY = 0.02  # above it, 1 - decay keeps enough of the decay's digits in a float
+_LONGEST_PLAIN = 1000
 _NEGLIGIBLE = 1e-30
+_DECAYS, _GAINS, _FIRST_GAINS = range(3)
 
 
 @dataclass(frozen=True)
@@ -31,24 +32,15 @@ def table_of(scheme: Scheme) -> list[float]:
     return [scheme.dt, *(x for weights in scheme.weights.values() for x in weights.numbers())]
 
 
-class Memory:
-    """With `tabled`, the numbers are in the state, so that one program serves every step."""
+class Memory(ABC):
+    """What both kinds share: all but where the numbers and the modes are kept."""
 
-    def __init__(
-        self, scheme: Scheme, integrals: Sequence[Integral], type: e.Type, tabled: bool
-    ) -> None:
-        self._scheme, self._integrals, self._type, self._tabled = scheme, integrals, type, tabled
+    def __init__(self, scheme: Scheme, integrals: Sequence[Integral], type: e.Type) -> None:
+        self._scheme, self._integrals, self._type = scheme, integrals, type
         self._table = table_of(scheme)
         self._starts, start = {}, 1
         for order, weights in scheme.weights.items():
             self._starts[order], start = start, start + len(weights.numbers())
-        self._counts = {"mode": 0, "low": 0}
-        self._places: dict[tuple[int, int], e.State] = {}
-        for order, mode, indices in self._banks():
-            name = "low" if self._is_compensated(order, mode) else "mode"
-            for index in indices:
-                self._places[index, mode] = e.State(name, type, self._counts[name])
-                self._counts[name] += 1
 
     @property
     def dt(self) -> e.Expression:
@@ -57,9 +49,120 @@ class Memory:
     def now(self, order: float) -> e.Expression:
         return self._number(self._starts[order])
 
-    def table(self) -> list[s.Member]:
+    @abstractmethod
+    def members(self) -> list[s.Member]: ...
+
+    def start(self) -> list[s.Statement]:
+        firsts = [
+            s.Assign(each.known, times(self._number(self._starts[each.order] + 2), each.rate))
+            for each in self._integrals
+        ]
+        return [*firsts, *self._start_modes()]
+
+    def update(self) -> list[s.Statement]:
+        statements: list[s.Statement] = []
+        for index, each in enumerate(self._integrals):
+            rate, last = s.Let(f"rate{index}", each.rate), self._starts[each.order] + 1
+            statements += [rate, s.Let(f"sum{index}", times(self._number(last), rate.local))]
+        sums = [
+            s.Assign(each.known, e.Local(f"sum{index}", self._type))
+            for index, each in enumerate(self._integrals)
+        ]
+        return [*statements, *self._update_modes(), s.Block("", tuple(sums))]
+
+    @abstractmethod
+    def _number(self, place: int) -> e.Expression:
+        """Of the table."""
+
+    @abstractmethod
+    def _start_modes(self) -> list[s.Statement]: ...
+
+    @abstractmethod
+    def _update_modes(self) -> list[s.Statement]:
+        """Mode by mode, so that states of one order share each number."""
+
+    def _banks(self) -> Iterator[tuple[float, int, list[int]]]:
+        """Each order, with the count of its modes and the integrals that have them."""
+        for order, weights in self._scheme.weights.items():
+            indices = [i for i, each in enumerate(self._integrals) if each.order == order]
+            yield order, len(weights.decays), indices
+
+    def _row(self, order: float, row: int) -> int:
+        """Where the decays, the gains or the first gains start in the table."""
+        return self._starts[order] + 3 + row * len(self._scheme.weights[order].decays)
+
+    def _advanced(
+        self, index: int, old: s.Let, kept: e.State, gain: e.Expression, decay: e.Expression | None
+    ) -> list[s.Statement]:
+        """Adds a mode to its sum, and advances it. `kept` is all of it, or its low part."""
+        new: e.Expression = e.Add(kept, times(gain, e.Local(f"rate{index}", self._type)))
+        new = e.Subtract(new, times(decay, old.local)) if decay else new
+        return [old, s.increase(e.Local(f"sum{index}", self._type), old.local), s.Assign(kept, new)]
+
+
+class TabledMemory(Memory):
+    """Its numbers are in the state, so that one short program serves every step size."""
+
+    def members(self) -> list[s.Member]:
         zero = real(0, self._type)
-        return [s.Member(TABLE, zero, count=len(self._table))] if self._tabled else []
+        modes = sum(count * len(indices) for _, count, indices in self._banks())
+        return [s.Member(TABLE, zero, count=len(self._table)), s.Member("mode", zero, count=modes)]
+
+    def _number(self, place: int) -> e.Expression:
+        return e.State(TABLE, self._type, place)
+
+    def _start_modes(self) -> list[s.Statement]:
+        def body(index: int, mode: e.State, numbers: list[e.Local]) -> list[s.Statement]:
+            return [s.Assign(mode, times(numbers[0], self._integrals[index].rate))]
+
+        return self._loops([_FIRST_GAINS], body)
+
+    def _update_modes(self) -> list[s.Statement]:
+        def body(index: int, mode: e.State, numbers: list[e.Local]) -> list[s.Statement]:
+            return self._advanced(index, s.Let(f"old{index}", mode), mode, *numbers)
+
+        return self._loops([_GAINS, _DECAYS], body)
+
+    def _loops(
+        self, rows: list[int], body: Callable[[int, e.State, list[e.Local]], list[s.Statement]]
+    ) -> list[s.Statement]:
+        counter, first_mode = e.Local("k", e.COUNTER), 0
+        loops: list[s.Statement] = []
+        for order, count, indices in self._banks():
+            statements: list[s.Statement] = []
+            numbers = []
+            for row in rows:
+                place = s.Let(
+                    f"at{row}", e.Add(counter, e.Constant(self._row(order, row), e.COUNTER))
+                )
+                number = s.Let(f"number{row}", e.State(TABLE, self._type, place.local))
+                statements += [place, number]
+                numbers.append(number.local)
+            for index in indices:
+                place = s.Let(f"place{index}", e.Add(counter, e.Constant(first_mode, e.COUNTER)))
+                statements += [
+                    place,
+                    *body(index, e.State("mode", self._type, place.local), numbers),
+                ]
+                first_mode += count
+            loops.append(s.For(counter, count, tuple(statements)))
+        return loops
+
+
+class WrittenMemory(Memory):
+    """Its numbers are constants in straight code. In float, its slow modes are compensated."""
+
+    def __init__(self, scheme: Scheme, integrals: Sequence[Integral], type: e.Type) -> None:
+        super().__init__(scheme, integrals, type)
+        self._counts = {"mode": 0, "low": 0}
+        self._places: dict[tuple[int, int], e.State] = {}
+        for order, mode, indices in self._modes():
+            is_slow = scheme.weights[order].decays[mode] * _LONGEST_PLAIN < 1
+            is_compensated = type == e.FLOAT32 and is_slow and scheme.steps > _LONGEST_PLAIN
+            name = "low" if is_compensated else "mode"
+            for index in indices:
+                self._places[index, mode] = e.State(name, type, self._counts[name])
+                self._counts[name] += 1
 
     def members(self) -> list[s.Member]:
         zero, members = real(0, self._type), []
@@ -73,52 +176,44 @@ class Memory:
             ]
         return members
 
-    def start(self) -> list[s.Statement]:
+    def _number(self, place: int) -> e.Expression:
+        return self._real(self._table[place])
+
+    def _real(self, value: float) -> e.Constant:
+        # Twelve digits are ample, and the last few of a double depend on the machine.
+        return real(float(f"{value:.12g}") if abs(value) > _NEGLIGIBLE else 0.0, self._type)
+
+    def _modes(self) -> Iterator[tuple[float, int, list[int]]]:
+        """Fastest first, since those are the smallest terms of a sum."""
+        for order, count, indices in self._banks():
+            yield from ((order, mode, indices) for mode in reversed(range(count)))
+
+    def _start_modes(self) -> list[s.Statement]:
         statements: list[s.Statement] = [
             s.Reset(member) for member in self.members() if member.name in ("high", "turn")
         ]
-        for each in self._integrals:
-            first = self._number(self._starts[each.order] + 2)
-            statements.append(s.Assign(each.known, times(first, each.rate)))
-        for order, mode, indices in self._banks():
-            gain = self._of_mode(order, mode, 2)
+        for order, mode, indices in self._modes():
+            gain = self._number(self._row(order, _FIRST_GAINS) + mode)
             statements += [
                 s.Assign(self._places[index, mode], times(gain, self._integrals[index].rate))
                 for index in indices
             ]
         return statements
 
-    def update(self) -> list[s.Statement]:
-        """Mode by mode, so that states of one order share each constant."""
-        statements: list[s.Statement] = []
-        for index, each in enumerate(self._integrals):
-            rate, last = s.Let(f"rate{index}", each.rate), self._starts[each.order] + 1
-            statements += [rate, s.Let(f"sum{index}", times(self._number(last), rate.local))]
-        for order, mode, indices in self._banks():
-            updates = [line for index in indices for line in self._update(order, mode, index)]
-            statements.append(s.Block("", tuple(updates)))
-        sums = [
-            s.Assign(each.known, e.Local(f"sum{index}", self._type))
-            for index, each in enumerate(self._integrals)
+    def _update_modes(self) -> list[s.Statement]:
+        blocks = [
+            s.Block("", tuple(line for i in indices for line in self._update(order, mode, i)))
+            for order, mode, indices in self._modes()
         ]
-        return [*statements, s.Block("", tuple(sums)), *self._fold()]
+        return [*blocks, *self._fold()]
 
     def _update(self, order: float, mode: int, index: int) -> list[s.Statement]:
-        place, total = self._places[index, mode], e.Local(f"sum{index}", self._type)
-        stored: e.Expression = place
-        if place.name == "low":
-            stored = e.Add(e.State("high", self._type, place.index), place)
-        old = s.Let(f"old{index}_{mode}", stored)
-        gained = times(self._of_mode(order, mode, 1), e.Local(f"rate{index}", self._type))
+        kept = self._places[index, mode]
+        whole = e.Add(e.State("high", self._type, kept.index), kept) if kept.name == "low" else kept
+        old = s.Let(f"old{index}_{mode}", whole)
+        gain = self._number(self._row(order, _GAINS) + mode)
         decay = self._scheme.weights[order].decays[mode]
-        lost = times(self._of_mode(order, mode, 0), old.local)
-        if order == 1:
-            change = s.increase(place, gained)
-        elif decay > _FAST_DECAY and not self._tabled:
-            change = s.Assign(place, e.Add(times(self._real(1 - decay), old.local), gained))
-        else:
-            change = s.increase(place, e.Subtract(gained, lost))
-        return [old, s.increase(total, old.local), change]
+        return self._advanced(index, old, kept, gain, self._real(decay) if decay else None)
 
     def _fold(self) -> list[s.Statement]:
         if not self._counts["low"]:
@@ -129,28 +224,3 @@ class Memory:
         following = e.Select(e.Compare(turn.local, "==", last), zero, e.Add(turn.local, one))
         body = (turn, s.Fold(high, low), s.Assign(e.State("turn", e.COUNTER), following))
         return [s.Block("One slow mode a step keeps what rounding would lose.", body)]
-
-    def _banks(self) -> Iterator[tuple[float, int, list[int]]]:
-        """Each mode of each order, fastest first, with the integrals that have it."""
-        for order, weights in self._scheme.weights.items():
-            indices = [i for i, each in enumerate(self._integrals) if each.order == order]
-            for mode in reversed(range(len(weights.decays))):
-                yield order, mode, indices
-
-    def _is_compensated(self, order: float, mode: int) -> bool:
-        is_slow = self._scheme.weights[order].decays[mode] * _LONGEST_PLAIN < 1
-        return bool(self._type == e.FLOAT32 and is_slow and self._scheme.steps > _LONGEST_PLAIN)
-
-    def _of_mode(self, order: float, mode: int, row: int) -> e.Expression:
-        """The rows are the decays, the gains and the first gains."""
-        count = len(self._scheme.weights[order].decays)
-        return self._number(self._starts[order] + 3 + row * count + mode)
-
-    def _number(self, place: int) -> e.Expression:
-        if self._tabled:
-            return e.State(TABLE, self._type, place)
-        return self._real(self._table[place])
-
-    def _real(self, value: float) -> e.Constant:
-        # Twelve digits are ample, and the last few of a double depend on the machine.
-        return real(float(f"{value:.12g}") if abs(value) > _NEGLIGIBLE else 0.0, self._type)

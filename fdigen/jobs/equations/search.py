@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fdigen.approx.integrators import EXPLICIT, IMPLICIT, Scheme
 from fdigen.base import tools
@@ -42,6 +42,8 @@ class Search:
     window: int
     """The most steps of a trial run."""
     most_steps: int
+    is_pilot: bool = False
+    """Its window is too short to speak for the run, and a full verification follows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,7 @@ def choose(search: Search) -> tuple[Trial, Verdict | None]:
             raise blown_up(request, blow_up)
         return trial, None
     steps, times = first_steps(request.drive, request.duration, search.most_steps), []
+    errors: list[tuple[int, float]] = []
     while True:
         trial, blow_up = _cheapest(search, request.duration / steps, steps)
         if blow_up and trial.defect > _USELESS:
@@ -88,6 +91,12 @@ def choose(search: Search) -> tuple[Trial, Verdict | None]:
             steps *= _BLIND_FACTOR
             continue
         verdict = verdict_on(search, trial)
+        if steps <= search.window:
+            errors.append((steps, verdict.step_error))
+        elif errors and not search.is_pilot:
+            # A shorter step must not pass by leaving the hard part of the run unseen.
+            expected = _extrapolated(errors, steps)
+            verdict = replace(verdict, step_error=max(verdict.step_error, expected))
         factor = min(_refinement(search, verdict, steps), search.most_steps // steps)
         if factor <= 1:
             return trial, verdict
@@ -151,8 +160,17 @@ def piloted(
 ) -> Scheme:
     """For an artefact. Its trials run in numpy, so that its text depends on no outside tool."""
     # The trials are short, so they leave room for what comes later.
-    tighter = Limits(limits.defect * _MARGIN, limits.step * _MARGIN)
-    plan = Search(request, tighter, ArraySolver, solvers, kernel_error, _PILOT_STEPS, _MOST_PILOTED)
+    tighter = Limits(limits.defect, limits.step * _MARGIN)
+    plan = Search(
+        request,
+        tighter,
+        ArraySolver,
+        solvers,
+        kernel_error,
+        _PILOT_STEPS,
+        _MOST_PILOTED,
+        is_pilot=True,
+    )
     return choose(plan)[0].scheme
 
 
@@ -164,6 +182,15 @@ def blown_up(request: EquationRequest, blow_up: BlowUp) -> FdigenError:
         "the solution blows up, or leaves the domain of a function, after "
         f"{blow_up.text(request.equations.names)}. {cures}"
     )
+
+
+def _extrapolated(errors: list[tuple[int, float]], steps: int) -> float:
+    """From the errors of whole runs with fewer steps, at the order with which those fell."""
+    (fewer, larger), (last_steps, error) = errors[-2:][0], errors[-1]
+    order = 2.0
+    if fewer < last_steps and 0 < error < math.inf and larger > 0:
+        order = min(max(math.log(larger / error) / math.log(last_steps / fewer), 0), 2)
+    return float(error * (last_steps / steps) ** order)
 
 
 def _scheme(request: EquationRequest, dt: float, steps: int, solver: str, error: float) -> Scheme:

@@ -22,7 +22,7 @@ from fdigen.targets.solver.files import solver_files
 
 _FEWEST_MODES, _MORE_MODES = 32, 8  # of a tabled solver, so that most steps share one compilation
 _MOST_KEPT = 32
-_MANY_STATES = 8  # above this, optimising further takes longer than most runs
+_MANY_STATES = 16  # above this, optimising further takes longer than most runs
 
 
 @dataclass(frozen=True, eq=False)
