@@ -27,7 +27,10 @@ def stamps(form, start=(2025, 1, 31, 23, 59), seconds=SECONDS):
 @pytest.mark.parametrize(
     "name, times",
     [
-        *((name, 1e3 * SECONDS) for name in ("timeMs", "currentMillis", "timems", "ms_since_boot")),
+        *(
+            (name, 1e3 * SECONDS)
+            for name in ("timeMs", "currentMillis", "timems", "Tms", "ms_since_boot")
+        ),
         ("ElapsedMinutes", SECONDS / 60),
         ("millis", (2**32 - 4e4 + 1e3 * SECONDS) % 2**32),
         ("t_ms", 1e3 * SECONDS % 2**16),
@@ -85,6 +88,11 @@ def test_an_hours_pause_is_kept(hour, zone, read):
     seconds = SECONDS + 3600 * (SECONDS >= 60)
     times = stamps(f"%Y-%m-%dT%H:%M:%S{zone}", (2025, 3, 30, hour, 59), seconds)
     assert_log(read(log("time", times))[0], seconds)
+
+
+def test_ticks_are_no_seconds(read):
+    with pytest.raises(InputError, match="the unit 'ticks'"):
+        read(log("time_ticks", SECONDS))
 
 
 def test_steps_that_look_like_milliseconds(read):

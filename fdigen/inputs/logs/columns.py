@@ -49,6 +49,7 @@ _TIME_UNITS = {
     "h": "h|hrs?|hours?",
     "d": "d|days?",
 }
+_TICKS = r"ticks?|cycles?|counts?"  # units too, though of no known length
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")  # also of a name in camel case
 _JUDGED_ROWS, _MOST_PROPOSED, _NOT_HELD = 400, 12, 0.7
 _FEWEST_TICKS = 3  # a column that changes less often is a stepped input, not a clock
@@ -99,8 +100,10 @@ def _without_time_unit(name: str) -> tuple[str, str]:
         # One letter is a unit only as the last word.
         if time_unit_named(part[0]) and (len(part[0]) > 1 or part.end() == len(name)):
             return name[: part.start()] + name[part.end() :], part[0]
-    joined = re.fullmatch(r"(.*time(?:stamp)?|elapsed)(.{2,})", name, re.I)
-    return (joined[1], joined[2]) if joined and time_unit_named(joined[2]) else (name, "")
+    joined = re.fullmatch(r"(.*time(?:stamp)?|elapsed|t(?!min))[ _]?(.{2,})", name, re.I)
+    if joined and (time_unit_named(joined[2]) or re.fullmatch(_TICKS, joined[2], re.I)):
+        return joined[1], joined[2]
+    return name, ""
 
 
 def time_unit_named(word: str) -> str | None:
@@ -175,7 +178,11 @@ def _time_column(table: DataTable, taken: Places, steps: StepTestOptions) -> int
         steady = [place for place in named if _is_steady_count(table, place)]
         named = steady or [place for place in named if table.names[place] != "T"]
     if named:  # elapsed seconds are finer than a clock beside them
-        return min(named, key=lambda place: (table.names[place] == "T", _is_stamp(table, place)))
+        by_name = [
+            p for p in named if re.fullmatch(_TIME, _name(table, p)) and table.names[p] != "T"
+        ]
+        numeric = [place for place in by_name if not _is_stamp(table, place)]
+        return min(numeric or named, key=lambda p: (table.names[p] == "T", _is_stamp(table, p)))
     if free and len(table.value_columns) == (2 if steps.step else 3):
         name = _name(table, free[0])
         is_signal = any(_likeness(name, role) for role in _NAMES) or re.search(_SETPOINT, name)
