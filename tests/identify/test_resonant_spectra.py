@@ -138,3 +138,15 @@ def test_a_stored_admittance_with_a_resonator_opens(tmp_path):
     (folder / "report.json").unlink()
     fit = fdigen.spice(folder, tmp_path / "out", verify=False).to_json()["fit"]
     assert fit["status"] == "passed" and named(fit, "series")[0][1] == pytest.approx(1e5, rel=0.01)
+
+
+def test_more_resonances_than_the_limit_fail_and_the_data_are_not_blamed(monkeypatch):
+    for module in ("forms", "verdict"):
+        monkeypatch.setattr(f"fdigen.identify.spectra.{module}.MOST_RESONATORS", 1)
+
+    def piezo(s):
+        return 1 / (4e-9 * s + mode(s, 100, 10, 1e-9) + mode(s, 2e3, 10, 1e-9))
+
+    result = fdigen.fit(measured(AUDIO, piezo))
+    (check,) = (check for section in result.sections for check in section.checks if check.failed)
+    assert "more resonances than the limit" in check.advice and not result.warnings

@@ -11,6 +11,7 @@ from fdigen.base.arrays import Complexes, Reals
 from fdigen.identify.spectra.cell_fit import PassiveFit
 from fdigen.identify.spectra.resonant_fit import ResonantFit
 from fdigen.identify.spectra.resonant_network import Network
+from fdigen.identify.spectra.scatter import MOST_NOISE
 from fdigen.identify.spectra.spectrum import Spectrum
 
 MOST_RESONATORS = 12
@@ -130,4 +131,4 @@ def _with_a_resonator_more(tried: _Tried, scatter: float) -> _Tried | None:
 
 
 def _is_far(floor: float, scatter: float) -> bool:
-    return floor > _FAR * max(scatter, POOR_FLOOR)
+    return floor > min(_FAR * max(scatter, POOR_FLOOR), MOST_NOISE)

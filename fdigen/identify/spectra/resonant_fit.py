@@ -20,7 +20,7 @@ from fdigen.identify.spectra.resonant_network import SHAPES, Network, as_resonat
 from fdigen.identify.spectra.spectrum import Spectrum
 from fdigen.numerics.projection import NEGLIGIBLE, Projection, Solution, TermSearch, WithLeading
 
-_MOST_NODES = 300
+_FEWEST_NODES, _NODES_A_RESONATOR = 300, 60  # to which a denser sweep is averaged
 _SERIES = 3  # weights: R, L and 1/C
 _QUALITIES = 0.05, 1e8  # from a peak that is two and a half decades wide, to the best crystals
 _WIDEST_TRIAL = 2.0  # 1/Q
@@ -98,7 +98,8 @@ class ResonantFit:
         self.spectrum, self.is_admittance = spectrum, is_admittance
         self._poles = np.empty((0, 2)) if poles is None else poles
         values = 1 / spectrum.impedance if is_admittance else spectrum.impedance
-        self._omega, means, counts = _averaged(spectrum.omega, values)
+        nodes = max(_FEWEST_NODES, _NODES_A_RESONATOR * len(self._poles))
+        self._omega, means, counts = _averaged(spectrum.omega, values, nodes)
         weights = np.sqrt(counts) / np.abs(means)
         self._terms = _Terms(np.multiply(1j, self._omega[:, None]), weights[:, None], np.empty(0))
         self._target = self._terms.rows(means[:, None])[:, 0]
@@ -301,12 +302,12 @@ def _trial_poles(log_omega: Reals) -> Reals:
     return np.vstack(poles)
 
 
-def _averaged(omega: Reals, values: Complexes) -> tuple[Reals, Complexes, Reals]:
+def _averaged(omega: Reals, values: Complexes, most: int) -> tuple[Reals, Complexes, Reals]:
     """The means of runs of points, and their counts. Runs are short where the data change.
 
     Each step halves the run whose points are furthest apart, so a sharp resonance keeps its points.
     """
-    if len(omega) <= _MOST_NODES:
+    if len(omega) <= most:
         return omega, values, np.ones(len(omega))
 
     def run(start: int, end: int) -> tuple[float, int, int]:
@@ -315,7 +316,7 @@ def _averaged(omega: Reals, values: Complexes) -> tuple[Reals, Complexes, Reals]
         return -float(spread) * (end - start) if end - start > 1 else 1.0, start, end
 
     runs = [run(0, len(omega))]
-    while len(runs) < _MOST_NODES:
+    while len(runs) < most:
         _, start, end = heapq.heappop(runs)
         heapq.heappush(runs, run(start, (start + end) // 2))
         heapq.heappush(runs, run((start + end) // 2, end))

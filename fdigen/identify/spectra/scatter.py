@@ -15,8 +15,12 @@ from scipy.linalg import lstsq
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.identify.spectra.spectrum import Spectrum
 
+MOST_NOISE = 0.15
+"""Beyond this, very different models would pass alike."""
+
 _MOST_POINTS = 600
-_PAIRS_OF_POLES = (1, 2, 3, 4, 6, 8, 12, 16)
+_PAIRS_OF_POLES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+_MANY_PAIRS = 16  # more are tried only before the data are given up as noise
 _RELOCATIONS = 8
 _FIRST_DAMPING = 0.01
 _RANK = 1e-14  # a weaker direction is rounding
@@ -62,6 +66,8 @@ def scatter_of(spectrum: Spectrum) -> Scatter:
     least, best = math.inf, None
     for pairs in _PAIRS_OF_POLES:
         if 4 * pairs + 3 >= 2 * (len(points) // 2):  # as many unknowns as half the data
+            break
+        if pairs > _MANY_PAIRS and least <= MOST_NOISE:
             break
         fits = [_fitted(s[half::2], z[half::2], pairs) for half in (0, 1)]
         # The ends are extrapolated, so they say little about the number of poles.

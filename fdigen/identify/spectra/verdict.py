@@ -8,10 +8,10 @@ from fdigen.base.arrays import Reals
 from fdigen.base.results import Check
 from fdigen.identify.spectra.consistency import NOISE_FACTOR, SMALL_MISFIT, Consistency
 from fdigen.identify.spectra.forms import MOST_RESONATORS
+from fdigen.identify.spectra.scatter import MOST_NOISE
 from fdigen.identify.spectra.spectrum import SpectrumModel
 
 _CIRCUIT_MISFIT = 0.05  # a circuit simplifies on purpose; well-chosen ones leave 1% to 4%
-_MOST_NOISE = 0.15  # beyond this, very different models would pass alike
 _ROUGH_MODEL = 0.5  # half the error of having no model at all
 _NOISE_PEAK = 3.0  # times its RMS
 
@@ -42,16 +42,16 @@ def _explaining(name: str, misses: Reals, model: SpectrumModel, data: Consistenc
         return [_in_percent(name, misses, least, advice)]
     limit = max(NOISE_FACTOR * data.noise, least)
     advice = _what_is_missing(misses, model, data) if _rms(misses) > limit else _noisy(data)
-    if limit <= _MOST_NOISE or data.is_beyond_networks or not len(data.outliers):
-        return [_in_percent(name, misses, min(limit, _MOST_NOISE), advice)]
+    if limit <= MOST_NOISE or data.is_beyond_networks or not len(data.outliers):
+        return [_in_percent(name, misses, min(limit, MOST_NOISE), advice)]
     # Outliers excuse their own error, but not a fit that they have dragged from the other points.
     dragged = "The outliers pull the fit away from the other points. Leave them out with `drop`."
-    if data.floor_without_outliers > _MOST_NOISE:
+    if data.floor_without_outliers > MOST_NOISE:
         dragged = _noisy(data)
     others = np.delete(misses, data.outliers)
     return [
         _in_percent(name, misses, limit, advice),
-        _in_percent("apart from the outliers, RMS", others, _MOST_NOISE, dragged),
+        _in_percent("apart from the outliers, RMS", others, MOST_NOISE, dragged),
     ]
 
 
