@@ -60,6 +60,9 @@ class Lanes:
         cells = max(runs, key=len)
         if len(cells) < _FEWEST_CELLS or any(each.ordered for each in s.find(e.Subtract, cells)):
             return None
+        # The kernel folds only the compensated states that lie in its tables.
+        if any(map(is_high, {*s.find(e.State, body)} - {*s.find(e.State, cells)})):
+            return None
         # A weight of 1 is not written, so no table could make it zero in the unused lanes.
         weighted = (cell for cell in map(cell_of, cells) if cell)
         if any(1 in (abs(cell.weight), abs(cell.velocity_weight)) for cell in weighted):
