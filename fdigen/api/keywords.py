@@ -104,6 +104,12 @@ class _Program(_Output, _Loop, total=False):
     input_range: float | str | None
     output_range: float | str | None
     limits: Sequence[float | str] | None
+    actuator: Sequence[float | str] | None
+    operating_point: Sequence[float | str] | None
+    sensor_range: Sequence[float | str] | None
+    fault_time: float | str | None
+    safe_output: float | str | None
+    feedforward: bool | None
     rate_limit: float | str | None
     anti_windup: bool | None
     tunable: bool | None

@@ -39,10 +39,16 @@ class ComparedSignal:
     probe: Probe
     expected: Reals
     actual: Reals
+    rest: float = 0.0
+    """The part of each output that is the drive at rest, and shows no error in gain."""
 
     @property
     def peak(self) -> float:
         return float(np.abs(self.expected[np.isfinite(self.expected)]).max(initial=0.0))
+
+    @property
+    def swing(self) -> float:
+        return float(np.abs(self.expected[np.isfinite(self.expected)] - self.rest).max(initial=0.0))
 
     @property
     def scale(self) -> float:
@@ -238,9 +244,9 @@ def _against_model(
 
     After that, anti-windup takes the filter where the linear model does not go.
     """
-    parts = []
+    parts, rest = [], interface.rest_drive if limited else 0.0
     for probe, output in zip(scripts, outputs, strict=True):
-        if probe.expected is None:
+        if probe.expected is None or (probe.as_written and not limited):
             continue
         expected = linear = probe.expected[: len(output)]
         if limited and interface.rate_limit:
@@ -249,9 +255,11 @@ def _against_model(
             step = interface.rate_limit * interface.dt * gaps
             expected = expected.clip(before - step, before + step)
         if limited and interface.limits:
-            expected = expected.clip(*interface.limits)
+            expected = expected.clip(interface.limits[0] - rest, interface.limits[1] - rest)
         end = min(np.flatnonzero(expected != linear) + 1, default=len(linear))
-        parts.append(ComparedSignal(probe, expected[:end], interface.decode(output[:end])))
+        parts.append(
+            ComparedSignal(probe, rest + expected[:end], interface.decode(output[:end]), rest)
+        )
     return parts
 
 
@@ -259,11 +267,16 @@ def _against_host(
     interface: Interface, scripts: Sequence[Probe], outputs: Answers, host: Answers
 ) -> list[ComparedSignal]:
     return [
-        ComparedSignal(probe, interface.decode(reference[: len(output)]), interface.decode(output))
+        ComparedSignal(
+            probe,
+            interface.decode(reference[: len(output)]),
+            interface.decode(output),
+            interface.rest_drive,
+        )
         for probe, output, reference in zip(scripts, outputs, host, strict=True)
     ]
 
 
 def _reach(parts: Sequence[ComparedSignal]) -> float:
     """The largest output, as a fraction of its signal's scale."""
-    return max(part.peak / part.scale for part in parts)
+    return max(part.swing / part.scale for part in parts)

@@ -30,6 +30,8 @@ class LoopConditions:
     """How far the output moved in the log, and which way. 0 without a log."""
     resting_input: float = 0.0
     """The log's input at rest, from which the drive and its limits count."""
+    resting_output: float = 0.0
+    """The log's output there."""
     failure: str = ""
     """Why the plant's fit did not pass."""
     warnings: Sequence[str] = ()
@@ -47,6 +49,7 @@ class LoopConditions:
             LoopBounds(UNTUNED_MS, UNTUNED_MS, drive_noise),
             logged_change=logged_change(log),
             resting_input=log.operating_point.input,
+            resting_output=log.operating_point.output,
             failure=log.failure,
             warnings=plant.warnings,
         )

@@ -34,6 +34,11 @@ class ControllerTerm:
         return self.name[1]
 
     @property
+    def input_name(self) -> str:
+        """The error is `u`. Terms that weight the set point take `u_p` or `u_d` instead."""
+        return "u" if self.setpoint_weight == 1 else f"u_{self.action}"
+
+    @property
     def gain_range(self) -> float:
         """What full scale stands for, if the gain is a fixed-point sample."""
         return power_of_two_above(abs(self.gain) * _GAIN_HEADROOM * 0.999)
@@ -92,6 +97,52 @@ class Interface:
     held_poles: tuple[complex, ...] | None = None
     """The poles in z - 1 whose states anti-windup stops; None in a folder that does not say."""
     multirate: tuple[SlowPart, ...] = ()
+    operating_point: tuple[float, float] | None = None
+    """The drive and the measurement at rest, if the C works in absolute values."""
+    sensor_range: tuple[float, float] | None = None
+    fault_samples: int | None = None
+    """So many bad readings in a row make a fault."""
+    safe_output: float = 0.0
+    """The drive in a fault, and for bad readings before the first good one."""
+    feedforward: bool = False
+
+    @property
+    def watches_sensor(self) -> bool:
+        """Whether a bad reading holds the drive, and does not count as a repeat of the last."""
+        return bool(self.sensor_range or self.fault_samples)
+
+    @property
+    def has_update(self) -> bool:
+        return bool(self.setpoint_weights or self.operating_point or self.watches_sensor)
+
+    @property
+    def rest_drive(self) -> float:
+        """The output with no error after a reset, as rounded to a sample."""
+        return float(self.decode(self.encode_output((self.operating_point or (0.0,))[0])))
+
+    @property
+    def rest_measured(self) -> float:
+        return float(self.decode_input(self.encode((self.operating_point or (0.0, 0.0))[1])))
+
+    @property
+    def takes_origin(self) -> bool:
+        """Whether weighted set points count from the first reading, not the operating point.
+
+        That takes an integrator, since no other term would make up the difference.
+        """
+        weighted = any(term.setpoint_weight != 1 for term in self.terms)
+        return bool(self.operating_point) and weighted and self.model.integrates
+
+    @property
+    def good_readings(self) -> tuple[float, float]:
+        """The least and the greatest, as rounded. Fixed point keeps its least sample for none."""
+        low, high = self.decode_input(self.encode(self.sensor_range or (-np.inf, np.inf)))
+        return max(float(low), -high if self.sensor_range is None else -np.inf), float(high)
+
+    @property
+    def largest_bias(self) -> float:
+        """In fixed point, the most that the drive at rest and the feedforward add to the sum."""
+        return self.output_range * (bool(self.rest_drive) + self.feedforward)
 
     @property
     def format(self) -> NumberFormat:
@@ -119,13 +170,20 @@ class Interface:
 
     @property
     def open_limit_flags(self) -> list[str]:
-        """Compiler flags that move the limits of the output and of its rate out of the way."""
+        """Compiler flags that make the filter linear: no limits, and at rest at zero."""
         widest = step = "3e38f" if self.format.bits == 32 else "1e308"
         if self.format.fixed:
             widest, step = f"{self.format.sample.ends[1]}L", "2147483647L"
         macro = f"-D{self.name.upper()}_OUTPUT"
         flags = [f"{macro}_MIN=(-{widest})", f"{macro}_MAX={widest}"] if self.limits else []
-        return [*flags, f"{macro}_STEP={step}"] if self.rate_limit else flags
+        if self.rate_limit:
+            flags.append(f"{macro}_STEP={step}")
+        macro = f"-D{self.name.upper()}"
+        if self.sensor_range:
+            flags += [f"{macro}_SENSOR_MIN=(-{widest})", f"{macro}_SENSOR_MAX={widest}"]
+        if self.operating_point:
+            flags += [f"{macro}_REST_DRIVE=0", f"{macro}_REST_MEASURED=0"]
+        return flags
 
     def slow_part(self, branch: int, stage: int) -> SlowPart | None:
         return next((p for p in self.multirate if (p.branch, p.stage) == (branch, stage)), None)

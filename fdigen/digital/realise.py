@@ -9,6 +9,7 @@ from fdigen.approx.spec import Deviation
 from fdigen.approx.terms import GainTerm
 from fdigen.base.errors import InputError
 from fdigen.digital.arithmetic.base import FEWEST_RATE_STEPS
+from fdigen.digital.bench import LoggedLevels, on_the_bench
 from fdigen.digital.integers import sampled_error, with_integers
 from fdigen.digital.interface import ControllerTerm, Interface
 from fdigen.digital.lowering.assembly import lower
@@ -73,10 +74,14 @@ class Realisation:
 
 
 def realise(
-    name: str, design: Design, options: CodeOptions, terms: Sequence[GainTerm] = ()
+    name: str,
+    design: Design,
+    options: CodeOptions,
+    terms: Sequence[GainTerm] = (),
+    log: LoggedLevels | None = None,
 ) -> Realisation:
     """`design` is a prototype with its `dt`; where the options need terms, the sum of `terms`."""
-    interface = _interface(name, design, options, terms)
+    interface = _interface(name, design, options, terms, log)
     _check_controller(interface)
     branches = branches_of(interface)
     if interface.format.is_short:
@@ -92,7 +97,11 @@ def realise(
 
 
 def _interface(
-    name: str, design: Design, options: CodeOptions, designed: Sequence[GainTerm]
+    name: str,
+    design: Design,
+    options: CodeOptions,
+    designed: Sequence[GainTerm],
+    log: LoggedLevels | None,
 ) -> Interface:
     assert design.dt
     dt, band, model = design.dt, design.spec.band, design.discrete
@@ -119,6 +128,7 @@ def _interface(
         rate_limit=options.rate_limit,
         tracking_time=tracking_time,
     )
+    interface = on_the_bench(interface, options, log)
     if not interface.format.fixed:
         return interface
     output_range = options.output_range or chosen_output_range(interface, design.system)
@@ -137,6 +147,11 @@ def _check_controller(interface: Interface) -> None:
     if interface.tracking_time and not interface.model.integrates:
         raise InputError(
             "`tracking` corrects integral action, and this controller has none; leave it out"
+        )
+    if interface.format.fixed and abs(interface.safe_output) > interface.output_range:
+        raise InputError(
+            f"`safe_output` is beyond the output's range of {interface.output_range:g}; "
+            "give `limits` that hold it, or raise `output_range`"
         )
     if interface.rate_limit:
         largest = max(map(abs, interface.limits or (0,)))

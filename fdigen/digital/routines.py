@@ -5,6 +5,7 @@ protocol and the Verilog ports are all made from it. A new C function is an entr
 body in `lowering/`. The table depends on the interface alone, so a stored folder has one too.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -27,6 +28,8 @@ class RoutineRole(Enum):
     """Says what became of the last output. On the serial line it travels with that step."""
     COMMAND = auto()
     """Any other call between two samples."""
+    QUERY = auto()
+    """Changes nothing, and returns a flag. In Verilog it is an output of the same name."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,12 @@ class Value:
     """In Verilog. Arguments with the same port share it."""
     saturates: bool = True
     """Otherwise a value beyond full scale is refused."""
+    is_flag: bool = False
+    """True or false in C. In a script and on the serial line it is a sample of 1 or 0."""
+
+    @property
+    def c_type(self) -> str:
+        return "bool" if self.is_flag else self.format.c_type
 
     @cached_property
     def unit(self) -> float:
@@ -61,6 +70,8 @@ class Value:
             raise InputError(
                 f"{self.name} must be within ±{self.full_scale:g} in this {self.format.name} filter"
             )
+        # Fixed point has no NaN. Its least sample is the one that is never a good reading.
+        value = -math.inf if math.isnan(value) else value
         return self.format.encode(value, self.full_scale).item()
 
 
@@ -118,8 +129,8 @@ def every_routine(interface: Interface) -> tuple[Signature, ...]:
             request=0x0A,
             result=output,
             command="in",
-            option="setpoint_weights",
-            present=bool(interface.setpoint_weights),
+            option="actuator or setpoint_weights",
+            present=interface.has_update,
         ),
         Signature(
             "preset_update",
@@ -127,9 +138,29 @@ def every_routine(interface: Interface) -> tuple[Signature, ...]:
             (setpoint, measured, wanted),
             request=0x05,
             command="preset",
-            option="setpoint_weights",
-            present=bool(interface.setpoint_weights),
+            option="actuator or setpoint_weights",
+            present=interface.has_update,
             comment=f"As {prefix}_preset, but for the next call of {prefix}_update.",
+        ),
+        Signature(
+            "faulted",
+            RoutineRole.QUERY,
+            (),
+            request=0x0C,
+            result=replace(output, name="faulted", port="faulted", is_flag=True),
+            option="actuator or fault_time",
+            present=bool(interface.fault_samples),
+            comment="Whether the sensor has failed, so that the drive is the safe output.",
+        ),
+        Signature(
+            "set_feedforward",
+            RoutineRole.COMMAND,
+            (replace(output, name="value", port="feedforward_data"),),
+            request=0x0D,
+            command="feedforward",
+            option="feedforward",
+            present=interface.feedforward,
+            comment="From the next sample on, this joins the drive before limits and anti-windup.",
         ),
         Signature(
             "set_gains",

@@ -12,6 +12,7 @@ from typing import Any
 from fdigen.base.choices import choice, suggestion
 from fdigen.base.errors import InputError
 from fdigen.base.textfile import read_text
+from fdigen.options.code import CONTROLLER_OPTIONS
 from fdigen.options.commands import options_of
 from fdigen.options.schema import Given
 from fdigen.system.delay import parse_plant
@@ -28,7 +29,7 @@ _SYSTEM_KEYS = (*_OPTIONS, "system", "make")
 _TOP_KEYS = (*_SYSTEM_KEYS, "format", "output", "systems")
 _ONE_OF = ("system", "circuit")
 # These options of the C make the system a controller, or a sum of terms, which changes its model.
-_SHAPE_THE_MODEL = {"limits", "rate_limit", "setpoint_weights", "tracking", "tunable", "plant"}
+_SHAPE_THE_MODEL = {*CONTROLLER_OPTIONS, "tunable", "plant"}
 # Text pasted from a web page has spaces that TOML does not know. Between quotes they are kept.
 _TEXT_OR_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u2009\u202f]""")
 

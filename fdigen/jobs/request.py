@@ -105,7 +105,10 @@ class Request:
 
     def sampled_model(self) -> tuple[Design, Sequence[GainTerm]]:
         """The prototype of the C, and its terms if the options need each by itself."""
-        apart = self.code.needs_terms
+        # A plain gain has no state from which to resume after a fault. A sum has its offset.
+        can_fault = bool(self.code.actuator) or self.code.fault_time is not None
+        is_gain = [replace(term, gain=1.0) for term in self.system.terms] == [*System.of(1).terms]
+        apart = self.code.needs_terms or (can_fault and is_gain)
         if self.code.sampling != "held":
             whole, terms = sampled_model(self.system, self.spec, self.dt, apart)
             return with_warnings(whole, ringing(whole)), terms
@@ -278,4 +281,5 @@ def _tuned_for(tuning: Tuning, allowance: float) -> LoopConditions:
         tuned=saved.bounds is not None,
         logged_change=logged_change(log) if log else 0.0,
         resting_input=log.operating_point.input if log else 0.0,
+        resting_output=log.operating_point.output if log else 0.0,
     )

@@ -57,10 +57,16 @@ _VERILOG = _borrowed(
     "term sees B times the set point, and the derivative term C times it.",
     tracking="Add the ports track_valid and track_data, for the drive that was really applied.",
     tracking_time="How soon tracking takes effect. [the integral time]",
+    actuator="The drive's real range. Adds the port setpoint, and all ports carry absolute values.",
+    sensor_range="A reading outside it is bad. Adds the port setpoint.",
+    feedforward="Add the ports feedforward_valid and feedforward_data.",
 )
 _SAMPLING = [option for option in CodeOptions.options() if option.name == "sampling"]
 _VERILOG += _SAMPLING
-_SCALING = ("input_range", "output_range", "limits", "rate_limit", "anti_windup")
+_SCALING = (
+    *("input_range", "output_range", "limits", "rate_limit", "anti_windup"),
+    *("operating_point", "fault_time", "safe_output"),
+)
 _VERILOG += [o for o in CodeOptions.options() if o.name in _SCALING] + VerilogOptions.options()
 _EQUATIONS = _groups(EquationOptions, without=("duration",))  # the closed loop has that flag
 _STEP = _borrowed(DesignOptions, dt="The step: 0.001, 1ms. [chosen for `tol`]")

@@ -62,8 +62,11 @@ class Script:
 
     @property
     def inputs(self) -> np.ndarray:
-        """The arguments of each answer. One routine must give them all."""
-        return np.concatenate([call.samples for call in self.calls if call.answers])
+        """The arguments of each answer, with zeros where a routine has fewer than another."""
+        rows = [call.samples for call in self.calls if call.answers]
+        most = max(each.shape[1] for each in rows)
+        padded = (np.pad(each, ((0, 0), (0, most - each.shape[1]))) for each in rows)
+        return np.concatenate(list(padded), dtype=rows[0].dtype, casting="unsafe")
 
     @property
     def positions(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from fdigen.base.arrays import Reals
 from fdigen.base.results import Check
 from fdigen.checks.limits import FAULT_ADVICE, feature_limit, shown_unit
 from fdigen.checks.reference.behaviour import Behaviour
-from fdigen.checks.scripts import limited, unlimited
+from fdigen.checks.scripts import bench, limited, unlimited
 from fdigen.checks.scripts.recorder import Recorder
 from fdigen.checks.scripts.sizes import Sizes
 from fdigen.digital.realise import Realisation
@@ -71,6 +71,16 @@ def _features(realisation: Realisation, options: CodeOptions) -> Iterator[Featur
     yield feature("presets and restarts", unlimited.presets(linear, sizes), None, "step")
     if options.tunable:
         yield feature("gain changes", unlimited.gain_changes(linear, sizes), None, "set_gains")
+        yield feature(
+            "gains chosen by noise", bench.dithered_gains(asked, sizes), None, "set_gains"
+        )
+    if options.actuator:
+        yield feature("absolute values", bench.absolute_values(asked, sizes), None, "update")
+        yield feature("cold starts", bench.cold_starts(asked, sizes), None, "update")
+    if options.actuator or options.sensor_range or options.fault_time is not None:
+        yield feature("a sensor that fails", bench.failing_sensor(asked, sizes), None, "update")
+    if options.feedforward:
+        yield feature("feedforward", bench.feedforward(asked, sizes), None, "set_feedforward")
     if options.setpoint_weights:
         yield feature(
             "set-point weights", unlimited.setpoint_updates(linear, sizes), None, "update"

@@ -59,7 +59,8 @@ class Trial:
     def recovery(self, library: Library) -> int:
         compiled = Filter(library)
         compiled.process(np.full(self.hold, self.input))
-        outputs = self.outwards * compiled.process(np.full(self.hold, -self.input))
+        outputs = compiled.process(np.full(self.hold, -self.input)) - library.interface.rest_drive
+        outputs *= self.outwards
         level = outputs.max() if self.level is None else self.outwards * self.level
         return _samples_beyond(outputs, level)
 
@@ -93,7 +94,7 @@ class _Planner:
     def __init__(self, interface: Interface, system: System, options: CodeOptions) -> None:
         self._interface = interface
         ends = interface.encode_output(options.limits or (-math.inf, math.inf))
-        self._low, self._high = map(float, interface.decode(ends))
+        self._low, self._high = map(float, interface.decode(ends) - interface.rest_drive)
         self._largest_step = (options.rate_limit or math.inf) * interface.dt
         self._longest = min(_LONGEST_HOLD, signals.LONGEST_RUN)
         filtered = _SETTLING / (_where_filters_begin(system, interface) * interface.dt)

@@ -11,6 +11,7 @@ from fdigen.base.results import Check
 from fdigen.checks.code import accuracy
 from fdigen.checks.code.aliasing import Aliasing, measure_aliasing
 from fdigen.checks.code.calls import call_checks
+from fdigen.checks.code.disturbances import disturbance_checks
 from fdigen.checks.code.features import features_of
 from fdigen.checks.code.held import held_checks
 from fdigen.checks.code.out_of_band import out_of_band_checks
@@ -61,6 +62,7 @@ def verify_code(
         *(rest_checks(build.unlimited, resolution) if resolution else ()),
         *call_checks(build, guarded=options.guard and not interface.format.fixed),
         *(feature.check(build) for feature in features),
+        *disturbance_checks(build, realisation, options),
         *recovery_checks(build.as_written, design.system, options),
     ]
     return CodeVerification(

@@ -70,6 +70,12 @@ def fault_of(run: LoopRun) -> Fault | None:
         start += f" for a set point of {run.experiment.setpoint:g}"
         if not run.limited[-1]:
             return Fault("sticks", f"{start}, and the drive has stopped. Use a wider `type`.")
+        if point := run.interface.operating_point:
+            return Fault(
+                "sticks",
+                f"{start}, both counted from {point[1]:.4g}, with the drive at "
+                f"{run.drive[-1] + point[0]:.4g}. `actuator` must leave room on that side.",
+            )
         return Fault(
             "sticks",
             f"{start}, with the drive at its limit of {run.drive[-1] + 0:.4g}. `limits` count from "

@@ -66,7 +66,7 @@ def judge(plan: LoopPlan, experiment: LoopExperiment, controller: RunningControl
     ideal = plan.ideal.smoothed_output(experiment.step, samples, peak)
     if _saturates(whole) and experiment.step == "setpoint" and not whole.ran_away:
         if samples < plan.usual_samples and not is_over(whole):
-            longer = replace(experiment, samples=samples, most_samples=2 * plan.usual_samples)
+            longer = replace(experiment, samples=samples, most_samples=plan.most_ending_samples)
             ending = run(interface, longer, controller, is_over)
         small = replace(experiment, size=_small_step(plan), most_samples=experiment.samples)
         linear = run(interface, small, controller, is_over)
@@ -108,7 +108,9 @@ def limits_check(plan: LoopPlan, runs: list[LoopRun]) -> Check:
     count = 0
     for each in runs:
         # A step is rounded to the output's last digit, and the first leaps into the limits.
-        digit = interface.format.lsb * interface.output_range + _FLOAT_DIGIT * np.abs(each.drive)
+        digit = interface.format.lsb * interface.output_range + _FLOAT_DIGIT * (
+            np.abs(each.drive) + abs(interface.rest_drive)
+        )
         steps = np.abs(np.diff(each.drive, prepend=np.clip(0, low, high)))
         beyond = (each.drive < low) | (each.drive > high) | (steps > largest_step + digit)
         count += int(beyond.sum())

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
-from fdigen.checks.loop.sizes import load_size, setpoint_size
+from fdigen.checks.loop.sizes import load_size, reading_room, setpoint_size
 from fdigen.control.conditions import LoopConditions
 from fdigen.control.evidence import Sensor
 from fdigen.control.hold import LONGEST_RUN, held
@@ -17,7 +17,7 @@ from fdigen.control.responses import Response
 from fdigen.control.sampled import SampledLoop
 from fdigen.digital.interface import Interface
 from fdigen.options.loop import LoopOptions
-from fdigen.system.analysis import HIGH, end_order
+from fdigen.system.analysis import HIGH, LOW, end_order, unstable_poles, value_at_end
 from fdigen.system.delay import Plant
 from fdigen.system.expression import System, total
 from fdigen.system.parser import parse
@@ -45,6 +45,8 @@ class LoopExperiment:
     sensor: Sensor = field(default_factory=Sensor)
     leak: float = 0.0
     """Drive that the plant loses from the start of a set-point step."""
+    is_cold_start: bool = False
+    """Its set point is the operating point, at which any controller comes to rest."""
 
     @property
     def plant(self) -> Plant:
@@ -70,6 +72,8 @@ class LoopPlan:
     rivals: Mapping[str, SampledLoop]
     anti_windup: bool
     """Whether it was asked for."""
+    most_ending_samples: int
+    """A step that saturates the drive may be run for so many, to see how it ends."""
 
     @property
     def sampled(self) -> SampledLoop:
@@ -83,7 +87,10 @@ class LoopPlan:
     def load(self) -> LoopExperiment:
         exact, dt = self.exact.output("load"), self.interface.dt
         samples = min(_samples_to_settle(exact, self.exact.plant, dt), self.most_load_samples)
-        as_large = abs(self.setpoint.size / exact.figures.peak)
+        change = abs(self.setpoint.size)
+        if self.interface.sensor_range or self.interface.operating_point:
+            change = min(change, *reading_room(self.interface).values())
+        as_large = change / abs(exact.figures.peak)
         size = load_size(self.interface, self.exact.drive("load"), as_large)
         return LoopExperiment("load", size, exact, self.sampled, samples, samples)
 
@@ -116,14 +123,18 @@ def plan_loop(
     samples = min(_samples_to_settle(response, plant, dt), most)
     size = setpoint_size(options.setpoint, interface, conditions)
     step = LoopExperiment("setpoint", size, response, sampled, samples, most)
+    ending = 2 * usual_samples
     if options.duration is not None:
         samples = usual = _stated_samples(options.duration, plant, dt)
+        # A plant that can run away must be seen to leave the limit, however short the run.
+        if math.isfinite(value_at_end(plant.system, LOW)) and not unstable_poles(plant.system):
+            ending = min(ending, _LONGEST_STRETCH * samples)
         step = replace(step, samples=samples, most_samples=samples)
     # A load can ring or creep for far longer than the step, and has shown its peak by then.
     most_load = max(usual // 3, min(samples, usual))
     rivals = {label: _rival_loop(label, p, interface) for label, p in conditions.rivals.items()}
     return LoopPlan(
-        interface, conditions, exact, step, most_load, usual_samples, rivals, anti_windup
+        interface, conditions, exact, step, most_load, usual_samples, rivals, anti_windup, ending
     )
 
 

@@ -29,7 +29,7 @@ class RunningController(Protocol):
     def step(self, value: float, /) -> float: ...
 
     def update(self, setpoint: float, measured: float, /) -> float:
-        """Called in place of `step` if there are set-point weights."""
+        """Called in place of `step` if the controller has it."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def steady_state(interface: Interface, experiment: LoopExperiment) -> SteadyStat
     if not plant:
         return SteadyState(0.0, 0.0, 0.0)
     output = setpoint
-    if not model.integrates:
+    if not (model.integrates or experiment.is_cold_start):
         parts = [t.setpoint_weight * t.gain * t.model.at(0).real for t in interface.terms]
         feedback = float(model.at(0).real)
         forward = math.fsum(parts) if parts else feedback
@@ -111,7 +111,7 @@ def run(
     """The run doubles in length until it is over, has run away or has its most samples."""
     setpoint, load, size = experiment.setpoint, experiment.load, experiment.size
     bound = _RUNAWAY * max(abs(size * experiment.exact.figures.peak), experiment.sensor.noise)
-    weighted, advance = bool(interface.setpoint_weights), experiment.loop.plant.start()
+    updates, advance = interface.has_update, experiment.loop.plant.start()
     read = _sensor(experiment)
     drives: list[float] = []
     outputs: list[float] = []
@@ -120,7 +120,7 @@ def run(
     with progress.task("closing the loop", samples) as task, np.errstate(all="ignore"):
         while True:
             while len(outputs) < samples and abs(output) < bound:
-                if weighted:
+                if updates:
                     drives.append(controller.update(setpoint, read(output)))
                 else:
                     drives.append(controller.step(setpoint - read(output)))

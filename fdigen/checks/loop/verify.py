@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from fdigen.base.results import Check
+from fdigen.checks.loop.absolute import ColdStart, from_rest, start_cold
 from fdigen.checks.loop.figures import LoopFigures, compiled_figures, exact_figures
 from fdigen.checks.loop.noiseless import (
     JudgedStep,
@@ -33,12 +34,15 @@ class VerifiedLoop:
     trials: list[PlantTrial]
     """With the sensor's noise, on the best plant and then its rivals. Empty with neither."""
     checks: list[Check]
+    cold_start: ColdStart | None
+    """None without an operating point, or if the loop diverged."""
 
 
 def verify_loop(
     plan: LoopPlan, controller: RunningController, only: Collection[str] | None = None
 ) -> VerifiedLoop:
     """With `only`, the runs with noise are on the best plant, the worst and those named there."""
+    as_written, controller = controller, from_rest(plan, controller)
     step = judge(plan, plan.setpoint, controller)
     load = None if step.divergence else judge(plan, plan.load, controller)
     divergence = load.divergence if load and load.run.ran_away else step.divergence
@@ -52,6 +56,11 @@ def verify_loop(
         if isinstance(recovery, Recovery):
             checks.append(recovery.check)
 
+    cold = None
+    if plan.interface.operating_point and not divergence:
+        cold = start_cold(plan, as_written)
+        checks.append(cold.check)
+
     if plan.conditions.bounds.ms < math.inf:
         checks.append(ms_check(plan))
     trials = []
@@ -62,7 +71,7 @@ def verify_loop(
     exact = exact_figures(plan, step)
     compiled = compiled_figures(plan, step, None if divergence else load)
     return VerifiedLoop(
-        plan, step, load, bool(divergence), exact, compiled, recovery, trials, checks
+        plan, step, load, bool(divergence), exact, compiled, recovery, trials, checks, cold
     )
 
 

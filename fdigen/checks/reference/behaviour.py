@@ -26,13 +26,17 @@ class Behaviour:
     anti_windup: bool
     largest_input: float | None
     """The guard replaces a value of this size or more."""
+    rest: tuple[float, float]
+    """The drive and the measurement at the operating point; zeros without one."""
+    readings: tuple[float, float]
+    """The least and the greatest good one."""
 
     @staticmethod
     def of(realisation: Realisation, options: CodeOptions) -> "Behaviour":
         """The options say which features are there, so that one that was left out is missed."""
         interface, branches = realisation.interface, realisation.branches
         if branches:
-            system = statespace.of_branches(branches, realisation.fade_rate)
+            system = statespace.of_branches(branches, interface)
         else:
             system = statespace.of_biquads(scaled_biquads(interface))
         low, high = interface.decode(interface.encode_output(options.limits or (-np.inf, np.inf)))
@@ -47,8 +51,13 @@ class Behaviour:
             (rate_limit or math.inf) * interface.dt,
             bool(options.anti_windup and winds_up and system.integral_states.any()),
             (realisation.largest_input or math.inf) if guarded else None,
+            (interface.rest_drive, interface.rest_measured),
+            interface.good_readings,
         )
 
     def unlimited(self) -> "Behaviour":
         low, high = self.interface.decode(self.interface.encode_output((-np.inf, np.inf)))
-        return replace(self, limits=(low, high), largest_step=math.inf)
+        readings = replace(self.interface, sensor_range=None).good_readings
+        return replace(
+            self, limits=(low, high), largest_step=math.inf, rest=(0.0, 0.0), readings=readings
+        )

@@ -1,11 +1,13 @@
 """What the generated functions must do, in double precision.
 
 This is the specification of limits, anti-windup, presets, gain changes, set-point weights,
-tracking and the guard. It starts from the filter's sections, and shares nothing with the
+tracking, the guard, absolute values, feedforward and a failed sensor. It starts from the filter's
+sections, and shares nothing with the
 per-sample program, its interpreter or the C. Inputs are held for many samples at a time, which
 matrix powers make cheap.
 """
 
+import copy
 import math
 import sys
 from collections.abc import Sequence
@@ -19,6 +21,7 @@ from fdigen.base.arrays import Reals
 from fdigen.checks.limits import error_scale, form_limit, rounding_limit
 from fdigen.checks.reference.behaviour import Behaviour
 from fdigen.checks.reference.statespace import LONGEST_JUMP, Jumps
+from fdigen.digital.lowering.terms import LASTING_CHANGES, STEADY_BAND, chatter_samples
 from fdigen.digital.structure.tracking import tracking_gain
 
 # An output that slides along a limit switches anti-windup on and off at nearly every sample.
@@ -55,7 +58,15 @@ class ReferenceController:
     _shortfall: float
     """What tracking has still to make up for."""
     _lag: float
-    """How far the rate limit kept the last output from the sum."""
+    """How far tracking has taken the last output from `_free_output`."""
+    _free_output: float
+    """The last output, if the rate limit had never gone on from an applied drive."""
+    _drive_held: float
+    _changes: int
+    """Of the gains."""
+    _since_change: float
+    _last_caused = 0.0
+    _chatters = False
     _peak: float
 
     def __init__(self, behaviour: Behaviour, careful: bool = False) -> None:
@@ -74,9 +85,19 @@ class ReferenceController:
     def init(self) -> None:
         tunable = self._interface.terms if self._interface.gain_ranges else ()
         self._use_gains([term.gain for term in tunable] or np.ones(len(self._weights)))
-        self._last_good = dict.fromkeys(("input", "setpoint", "measured"), 0.0)
+        drive, self._origin = self._asked.rest
+        self._last_good = {"input": 0.0, "setpoint": self._origin, "measured": self._origin}
         self._state, self._errors = np.zeros(self._system.size), 0 * self._weights
-        self._go_on_from(0.0)
+        self._state[self._system.bias] = drive
+        self._go_on_from(drive)
+        self._started, self._bad_readings, self._drive_held = False, 0, self._safe_output
+
+    def faulted(self) -> bool:
+        return self._bad_readings == self._interface.fault_samples
+
+    def set_feedforward(self, value: float) -> None:
+        if self._is_sane(value):
+            self._state[self._system.bias] = self._asked.rest[0] + value
 
     def step(self, input: float, count: int) -> Outputs:
         return self._hold({"input": input}, count)
@@ -99,38 +120,78 @@ class ReferenceController:
     def set_gains(self, *gains: float) -> None:
         """The offset takes up what the new gains would have changed in the last output.
 
-        At a limit it takes up only what is needed to stay there.
+        At a limit it takes up only what is needed to stay there. After the first changes it keeps
+        only what there would be with no error, and the rest fades.
         """
-        if not all(map(self._is_sane, gains)):
+        if not all(map(self._is_sane, gains)) or np.array_equal(gains, self._gains):
             return
-        direct = np.diag(self._system.terms[:, self._system.inputs]) * self._errors
-        multiplied = np.where(self._gain_first, direct, self._last_terms)
-        moved = self._last_sum + (gains - self._gains) @ multiplied
+        moved = self._last_sum + (gains - self._gains) @ self._multiplied()
         low, high = self._asked.limits if self._interface.limits else (-math.inf, math.inf)
         stays = min(self._last_sum, moved) > high or max(self._last_sum, moved) < low
         self._last_sum = moved if stays else min(max(self._last_sum, low), high)
-        self._state[self._system.offset] += self._last_sum - moved
+        lasting = bump = self._last_sum - moved
+        if self._changes >= LASTING_CHANGES:
+            lasting = (self._gains - gains) @ self._terms_at_no_error()
+            fading, passing = self._state[self._system.fading], bump - lasting
+            chatters = self._chatters = self._restlessness() > 0
+            self._state[self._system.fading] = 0.0 if chatters else fading + passing
+            self._since_change, self._last_caused = 0, self._caused()
+        self._state[self._system.offset] += lasting
+        self._changes += 1
         self._use_gains(gains)
 
-    def is_just_at_a_limit(self) -> bool:
-        """Whether rounding could decide if the last output was limited."""
-        margin = 0 if self._is_sum_exact else self._margin(max(self._peak, self._least_size))
+    def _multiplied(self) -> Reals:
+        """What each gain multiplied in the last output."""
+        direct = np.diag(self._system.terms[:, self._system.inputs]) * self._errors
+        return np.where(self._gain_first, direct, self._last_terms)
+
+    def _caused(self) -> float:
+        """What the error gives in the terms, at their first gains."""
+        first = [term.gain for term in self._interface.terms]
+        return float(first @ (self._multiplied() - self._terms_at_no_error()))
+
+    def _restlessness(self) -> float:
+        """Above zero if a change of the gains now would be chatter."""
+        if self._since_change >= chatter_samples(self._interface):
+            return -math.inf
+        if self._chatters:
+            return math.inf
+        return abs(self._caused() - self._last_caused) - STEADY_BAND * abs(self._caused())
+
+    def _terms_at_no_error(self) -> Reals:
+        """What each gain would multiply at rest on the last set point."""
+        gains = [
+            each.feedthrough if each.gain_comes_first else each.steady_gain
+            for each in self._asked.branches
+        ]
+        levels = self._in_range(self._errors - self._in_range(self._last_good["input"]))
+        return np.where(self._weights == 1, 0.0, gains) * levels
+
+    def is_undecided(self) -> bool:
+        """Whether rounding could decide if the last output was limited, or if gains chatter."""
+        margin = self._margin(max(self._peak, self._least_size))
+        if abs(self._restlessness()) < 2 * margin:
+            return True
+        margin = 0 if self._is_sum_exact else margin
         return any(abs(self._last_sum - limit) < margin for limit in self._asked.limits)
 
     def _preset(self, given: dict[str, float], output: float) -> None:
         system, state = self._system, self._state
         output = float(np.clip(output if self._is_sane(output) else 0.0, *self._asked.limits))
+        bias = state[system.bias]
         state[:] = 0
+        state[system.bias] = bias
         self._last_good, self._errors = self._take(given)
         state += system.preset_from_inputs @ state[system.inputs]
-        state += system.preset_from_output * output
+        state += system.preset_from_output * (output - bias)
         if self._interface.terms or self._interface.form == "biquad":
             state[system.offset] = output - self._output @ state
         self._go_on_from(output)
 
     def _go_on_from(self, output: float) -> None:
         self._last_terms = self._system.terms @ self._state
-        self._last_sum = self._last_output = output
+        self._last_sum = self._last_output = self._free_output = self._drive_held = output
+        self._started, self._changes, self._since_change = True, 0, math.inf
         self._is_sum_exact = True
         self._shortfall = self._lag = self._ramp_error = 0.0
         self._peak = abs(output)
@@ -138,16 +199,62 @@ class ReferenceController:
     def _take(self, given: dict[str, float]) -> tuple[dict[str, float], Reals]:
         """Puts each branch's input in the state. Returns the good values, and those inputs."""
         good = self._last_good | {name: x for name, x in given.items() if self._is_sane(x)}
+        if self._is_bad(given):  # only in a preset, where it counts as no error
+            good |= {"input": 0.0, "measured": good["setpoint"]}
         errors = np.full(len(self._weights), good["input"])
         if "setpoint" in given:
-            most = self._interface.input_range if self._interface.format.fixed else math.inf
-            errors = (self._weights * good["setpoint"] - good["measured"]).clip(-most, most)
-            good["input"] = good["setpoint"] - good["measured"]
+            levels = np.array([good["setpoint"], good["measured"]])
+            good["input"] = levels[0] - levels[1]
+            if self._interface.takes_origin and not self._started:
+                self._origin = good["measured"]
+            if self._interface.operating_point:
+                levels = self._in_range(levels - self._origin)
+            weighted = self._weights * levels[0] - levels[1]
+            errors = self._in_range(np.where(self._weights == 1, good["input"], weighted))
         self._state[self._system.inputs] = np.where(self._gain_first, self._gains, 1) * errors
         return good, errors
 
+    def _in_range(self, errors: Any) -> Any:
+        most = self._interface.input_range if self._interface.format.fixed else math.inf
+        return np.clip(errors, -most, most)
+
+    def _is_bad(self, given: dict[str, float]) -> bool:
+        """Whether the sensor is watched, and this is a bad reading."""
+        if not self._interface.watches_sensor:
+            return False
+        if "input" in given:
+            return not self._is_sane(given["input"])
+        low, high = self._asked.readings
+        return not (self._is_sane(given["measured"]) and low <= given["measured"] <= high)
+
+    def _miss(self, count: int) -> Outputs:
+        """Bad readings hold the drive, until there have been too many."""
+        values = np.full(count, self._drive_held)
+        if most := self._interface.fault_samples:
+            values[max(most - self._bad_readings - 1, 0) :] = self._safe_output
+            self._bad_readings = min(self._bad_readings + count, most)
+        if self.faulted():
+            self._last_output = self._drive_held = self._safe_output
+        size = max(self._peak, abs(self._safe_output), self._least_size)
+        return Outputs(values, np.full(count, size))
+
+    @property
+    def _safe_output(self) -> float:
+        return float(
+            self._interface.decode(self._interface.encode_output(self._interface.safe_output))
+        )
+
     def _hold(self, given: dict[str, float], count: int) -> Outputs:
+        if self._is_bad(given):
+            return self._miss(count)
+        before = copy.copy(self)
+        before._state = self._state.copy()
+        if self.faulted():
+            tracks = self._interface.tracking_time
+            self._preset(given, self._last_output if tracks else self._drive_held)
         taken, parts, switches = self._take(given), [], 0
+        if "setpoint" in given and not self._started:
+            self._state += self._system.start_from_inputs @ self._state[self._system.inputs]
         while count and (switches < _MOST_SWITCHES or not self._careful):
             asked = 1 if self._shortfall else min(count, LONGEST_JUMP)
             self._correct()
@@ -158,6 +265,10 @@ class ReferenceController:
             self._last_good, self._errors = taken
             self._shortfall, count = 0.0, count - len(part.values)
             switches += len(part.values) < asked
+            self._started, self._bad_readings, self._drive_held = True, 0, part.values[-1]
+            self._since_change += len(part.values)
+        if not parts:  # the C will not be called at all
+            vars(self).update(vars(before))
         return Outputs.joined(parts)
 
     def _correct(self) -> None:
@@ -219,11 +330,21 @@ class ReferenceController:
             jumps.advance(state, 1)
             self._is_sum_exact = False
             self._last_sum, self._last_output = sums[count - 1], values[count - 1]
-            previous = before[count - 1]
-            ramped = min(max(self._last_sum, previous - largest), previous + largest)
-            self._lag = ramped - self._last_sum
+            if self._interface.tracking_time and math.isfinite(largest):
+                self._follow_freely(sums[:count], before[0])
             self._peak, self._ramp_error = peaks[count - 1], ramp_errors[count - 1]
         return Outputs(values[:count], sizes[:count])
+
+    def _follow_freely(self, sums: Reals, output_before: float) -> None:
+        """Tracking compares the applied drive with an output that only ever follows the sum."""
+        (low, high), largest = self._asked.limits, self._asked.largest_step
+        free = self._free_output
+        if free == output_before:
+            free = self._last_output
+        else:
+            for wanted in sums.tolist():
+                free = min(max(min(max(wanted, free - largest), free + largest), low), high)
+        self._free_output, self._lag = free, self._last_output - free
 
     def _held(self, observed: Reals, before: Reals) -> tuple[np.ndarray, Reals]:
         """At each sample: which integral actions are held, and how near that is to changing."""
@@ -237,7 +358,8 @@ class ReferenceController:
             over = np.maximum(over, sums - before - largest)
             under = np.maximum(under, before - largest - sums)
         # An integrator goes beyond any limit in the end. A finite gain may settle within them.
-        up, down = (drives > 0, drives < 0) if self._integrates else (drives > high, drives < low)
+        steady = drives + self._state[self._system.bias]
+        up, down = (drives > 0, drives < 0) if self._integrates else (steady > high, steady < low)
         if self._interface.terms:  # the other terms may take the sum into a range that excludes 0
             up, down = up & (drives > 0), down & (drives < 0)
         nearness = np.minimum(
@@ -266,7 +388,7 @@ class ReferenceController:
     def _use_gains(self, gains: Sequence[float] | Reals) -> None:
         system, self._gains = self._system, np.array(gains)
         self._output = np.where(self._gain_first, 1.0, self._gains) @ system.terms
-        self._output[system.offset] = 1.0
+        self._output[[system.offset, system.fading, system.bias]] = 1.0
         self._observed = np.array([self._output, *map(self._drive, range(len(self._integrating)))])
         """Rows that give the sum before the limits, and where each integral action drives it."""
 

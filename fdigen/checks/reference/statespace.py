@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdigen.base.arrays import Reals
+from fdigen.digital.interface import Interface
+from fdigen.digital.lowering.terms import fade_rate
+from fdigen.digital.structure.branches import starting_stages
 from fdigen.digital.structure.cells import Branch
 from fdigen.digital.structure.tracking import correction_weights
 
@@ -18,8 +21,8 @@ LONGEST_JUMP = 4096
 class DeltaSystem:
     """`state += change @ state` at each sample, a form that keeps the digits of slow poles.
 
-    The state starts with the offset of gain changes, then has each branch's input and each
-    branch's tracking correction as constants.
+    The state starts with the two offsets of gain changes. Then it has, as constants, the bias of
+    the sum, each branch's input and each branch's tracking correction.
     """
 
     change: Reals
@@ -32,8 +35,10 @@ class DeltaSystem:
     preset_from_inputs: Reals
     """A column for each branch: what a preset puts in the states for a unit input."""
     preset_from_output: Reals
+    start_from_inputs: Reals
+    """A column for each branch: what the first update in absolute values puts there."""
 
-    offset = 0
+    offset, fading, bias = 0, 1, 2
 
     @property
     def size(self) -> int:
@@ -41,15 +46,15 @@ class DeltaSystem:
 
     @property
     def inputs(self) -> slice:
-        return slice(1, 1 + len(self.terms))
+        return slice(3, 3 + len(self.terms))
 
     @property
     def corrections(self) -> slice:
-        return slice(1 + len(self.terms), 1 + 2 * len(self.terms))
+        return slice(3 + len(self.terms), 3 + 2 * len(self.terms))
 
     @staticmethod
     def empty(branches: int, states: int) -> "DeltaSystem":
-        size = 1 + 2 * branches + states
+        size = 3 + 2 * branches + states
         return DeltaSystem(
             np.zeros((size, size)),
             np.zeros((branches, size)),
@@ -57,15 +62,20 @@ class DeltaSystem:
             np.zeros((branches, size)),
             np.zeros((size, branches)),
             np.zeros(size),
+            np.zeros((size, branches)),
         )
 
 
-def of_branches(branches: Sequence[Branch], fade: float) -> DeltaSystem:
-    """The delta form. The offset of gain changes loses the fraction `fade` at each sample."""
+def of_branches(branches: Sequence[Branch], interface: Interface) -> DeltaSystem:
+    """The delta form."""
     cells = [cell for branch in branches for stage in branch.stages for cell in stage.cells]
     system = DeltaSystem.empty(len(branches), sum(cell.order for cell in cells))
     change, unit = system.change, np.eye(system.size)
-    change[system.offset, system.offset] = -fade
+    change[system.fading, system.fading] = -fade_rate(interface)
+    change[system.offset, system.offset] = (
+        0 if interface.model.integrates else -fade_rate(interface)
+    )
+    starting = starting_stages(interface, branches)
     unused = iter(range(system.corrections.stop, system.size))
     for number, branch in enumerate(branches):
         total = signal = unit[system.inputs][number]
@@ -76,7 +86,7 @@ def of_branches(branches: Sequence[Branch], fade: float) -> DeltaSystem:
             if place == branch.first_integral_stage:
                 system.integral_inputs[number] = corrected
             total = stage.direct * entering
-            for cell in stage.cells:
+            for index, cell in enumerate(stage.cells):
                 source = signal if cell.chained else corrected if cell.is_integral else entering
                 x = next(unused)
                 gap, states = source - unit[x], [x]
@@ -91,6 +101,8 @@ def of_branches(branches: Sequence[Branch], fade: float) -> DeltaSystem:
                 total = total + cell.weight * signal
                 system.integral_states[number, states] = cell.is_integral
                 system.preset_from_inputs[x, number], system.preset_from_output[x] = cell.start
+                if stages := starting[number]:
+                    system.start_from_inputs[x, number] = stages[place].cells[index].start[0]
         system.terms[number] = total
     return system
 

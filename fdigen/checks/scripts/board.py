@@ -17,6 +17,8 @@ from fdigen.targets.script import Script, ScriptedCall
 _LONGEST_STEP = 2**21
 """Samples that the host build and the model each run in a fraction of a second."""
 _LONG_STEP_READINGS = 80
+_RESTING_SAMPLES = 10
+_MOST_BAD_READINGS = 2000
 _CANCELLATION = 0.1
 """Errors are judged against no less than this part of the summed sizes of the partial fractions.
 
@@ -35,6 +37,8 @@ class Probe(Script):
     """The peak, or in fixed point the full scale."""
     raised: float = 1.0
     """The factor by which `scale` exceeds the peak, because large terms cancel."""
+    as_written: bool = False
+    """Whether it means nothing to the C with its limits out of the way."""
 
     def after(self, call: ScriptedCall) -> "Probe":
         """With one more call before its samples."""
@@ -45,7 +49,7 @@ def probes(interface: Interface, samples: int) -> list[Probe]:
     """Scripts with `samples` samples among them, and last a long step that is read sparsely."""
     directions = {"overload": 1.0} | ({"negative overload": -1.0} if interface.limits else {})
     gains, updates, tracks = map(
-        bool, (interface.gain_ranges, interface.setpoint_weights, interface.tracking_time)
+        bool, (interface.gain_ranges, interface.has_update, interface.tracking_time)
     )
     count = -(-samples // (4 + len(directions) + gains + 2 * updates + tracks))
     noise = np.random.default_rng(0).uniform(-1, 1, count)
@@ -60,9 +64,9 @@ def probes(interface: Interface, samples: int) -> list[Probe]:
         *(_overload(name, sign * square, interface) for name, sign in directions.items()),
         *_after_preset(step, noise, interface),
     ]
-    if interface.setpoint_weights:
+    if _updates_from_zero(interface):
         # No weighted error may pass the input range, where fixed point would saturate it.
-        size = 1 / (1 + max(1, *map(abs, interface.setpoint_weights)))
+        size = 1 / (1 + max(1, *map(abs, interface.setpoint_weights or ())))
         short.append(_in_range("set point", size * np.column_stack([square, noise]), interface))
     if tracks:
         assert step.expected is not None
@@ -70,7 +74,53 @@ def probes(interface: Interface, samples: int) -> list[Probe]:
         track = ScriptedCall(routines_of(interface)["track"], applied[:, None], joined=True)
         short.append(replace(step, name="tracking", calls=[*step.calls, track], expected=None))
     short = [_allowing_for_cancellation(probe, interface) for probe in short]
+    short += _on_the_bench(step, noise, interface)
     return [*short, _long_step(interface, _settling_samples(interface.model, count))]
+
+
+def _updates_from_zero(interface: Interface) -> bool:
+    return bool(interface.setpoint_weights) and not (
+        interface.operating_point or interface.sensor_range
+    )
+
+
+def _on_the_bench(step: Probe, noise: Reals, interface: Interface) -> Iterator[Probe]:
+    """Absolute values, a sensor that fails, and feedforward. `step` meets no limit."""
+    routines, error = routines_of(interface), float(interface.decode_input(step.inputs[0, 0]))
+    scale = max(step.scale, abs(interface.rest_drive), abs(interface.safe_output))
+
+    def call(name: str, *rows: Sequence[float]) -> ScriptedCall:
+        samples = [routines[name].encode(row) for row in rows or [()]]
+        return ScriptedCall(routines[name], np.array(samples, interface.array_type))
+
+    def probe(name: str, *calls: ScriptedCall, expected: Reals | None = None) -> Probe:
+        return Probe([call("init"), *calls], expected, name=name, scale=scale, as_written=True)
+
+    if interface.feedforward:
+        assert step.expected is not None
+        added = call("set_feedforward", [step.expected[-1] / 3])
+        yield probe("feedforward", added, step.calls[-1])
+    if not (interface.operating_point or interface.watches_sensor):
+        return
+    rest, (least, most) = interface.rest_measured, interface.good_readings
+    if interface.operating_point:
+        holding = call("update", *[(rest, rest)] * _RESTING_SAMPLES)
+        yield probe("operating point", holding, expected=np.zeros(_RESTING_SAMPLES))
+    level = (least + most) / 2 if interface.sensor_range else rest
+    error = float(np.clip(error, (least - most) / 8, (most - least) / 8))
+    noisy = call("update", *((level, level - error * (2 + x) / 4) for x in noise[::2]))
+    yield probe(
+        "cold start", noisy, call("preset_update", (level, level, interface.safe_output)), noisy
+    )
+    if interface.watches_sensor:
+        bad = [(level, np.nan), (level, 2 * most - level if interface.sensor_range else np.nan)]
+        asking = [call("faulted")] if interface.fault_samples else []
+        count = min(interface.fault_samples or 1, _MOST_BAD_READINGS)
+        dead = call("update", *(bad[index % 2] for index in range(count)))
+        few = replace(noisy, samples=noisy.samples[:_RESTING_SAMPLES])
+        yield probe(
+            "failed sensor", few, call("update", *bad), few, *asking, dead, *asking, few, *asking
+        )
 
 
 def _long_step(interface: Interface, length: int) -> Probe:
@@ -123,7 +173,8 @@ def _probe(name: str, inputs: np.ndarray, expected: Reals | None, interface: Int
 
 
 def _output_room(interface: Interface) -> tuple[float, float]:
-    low, high = interface.limits or (-np.inf, np.inf)
+    """As changes from the drive at rest."""
+    low, high = (end - interface.rest_drive for end in interface.limits or (-np.inf, np.inf))
     if interface.format.fixed:
         # Half, because terms that cancel each other can be larger than their sum.
         return max(low, -interface.output_range / 2), min(high, interface.output_range / 2)
@@ -193,13 +244,13 @@ def _after_preset(step: Probe, noise: Reals, interface: Interface) -> Iterator[P
             routines[name], np.array([routines[name].encode(values)], interface.array_type)
         )
 
-    preset = plain.after(call("preset", level, output))
+    preset = plain.after(call("preset", level, interface.rest_drive + output))
     yield preset
     if interface.gain_ranges:
         # Unlike the first gains and each other, and well within their ranges.
         gains = [size / (11 + index) for index, size in enumerate(interface.gain_ranges.values())]
         yield replace(preset, name="new gains").after(call("set_gains", *gains))
-    if interface.setpoint_weights:
+    if _updates_from_zero(interface):
         rows = level / 2 * np.column_stack([np.ones(len(noise)), noise / 10 - 1])
         calls = _probe("", interface.encode(rows), None, interface).calls
         updates = replace(plain, name="preset set point", calls=calls)

@@ -7,7 +7,7 @@ import numpy as np
 from fdigen.base.arrays import Reals
 from fdigen.checks.reference.behaviour import Behaviour
 from fdigen.checks.reference.controller import Outputs, ReferenceController
-from fdigen.digital.routines import routines_of
+from fdigen.digital.routines import RoutineRole, routines_of
 from fdigen.targets.script import Script, ScriptedCall, relative_errors
 
 
@@ -45,14 +45,25 @@ class Recorder:
     ) -> None:
         self._hold("update", (setpoint, measured), count, promised)
 
+    def faulted(self, promised: bool) -> None:
+        """A wrong answer is an error of 1."""
+        routine = self._routines["faulted"]
+        assert routine.result
+        unit = np.array([routine.result.unit])
+        self._recorded.append((ScriptedCall(routine), Outputs(promised * unit, unit)))
+
     def set_gains(self, *gains: float) -> None:
         """Left out where rounding could decide what it does."""
-        if not self._reference.is_just_at_a_limit():
+        if not self._reference.is_undecided():
             self.call("set_gains", *gains)
 
     @property
     def last_output(self) -> float:
-        answered = (outputs for call, outputs in reversed(self._recorded) if call.answers)
+        answered = (
+            outputs
+            for call, outputs in reversed(self._recorded)
+            if call.routine.role is RoutineRole.SAMPLE
+        )
         return next((outputs.values[-1] for outputs in answered), 0.0)
 
     def script(self) -> Script:
@@ -67,6 +78,8 @@ class Recorder:
     def _errors_of(self, faulty: ReferenceController, skipped: str) -> Iterator[float]:
         for call, expected in self._recorded:
             name, values = call.routine.name, call.routine.decode(call.samples[0])
+            if call.routine.role is RoutineRole.QUERY:
+                continue
             if call.answers:
                 outputs = np.zeros(call.answers)
                 if name != skipped:

@@ -85,8 +85,9 @@ def setpoint_updates(behaviour: Behaviour, sizes: Sizes) -> Recorder:
     ones = np.full(sizes.samples, level)
     responses = [term.gain * reference_output(term.model, ones) for term in interface.terms]
     weights = np.array([term.setpoint_weight for term in interface.terms])
+    _start_at_zero(script)
     script.update(level, 0, sizes.samples, weights @ responses)
-    script.call("init")
+    _start_at_zero(script)
     script.update(0, level, sizes.samples, -np.sum(responses, axis=0))
     script.step(0.5 * level, 3)
     script.update(-0.8 * level, -0.3 * level, 3)
@@ -107,6 +108,13 @@ def setpoint_updates(behaviour: Behaviour, sizes: Sizes) -> Recorder:
     return script
 
 
+def _start_at_zero(script: Recorder) -> None:
+    """In absolute values the first update is no step, so it is spent at rest."""
+    script.call("init")
+    if script.behaviour.interface.operating_point:
+        script.update(0, 0, 1)
+
+
 def bad_values(behaviour: Behaviour, sizes: Sizes) -> Recorder:
     """NaN, infinite and huge values in every argument of every function."""
     script, interface = Recorder(behaviour), behaviour.interface
@@ -124,7 +132,11 @@ def bad_values(behaviour: Behaviour, sizes: Sizes) -> Recorder:
         for index in range(len(interface.gain_ranges)):
             script.set_gains(*np.where(np.arange(len(gains)) == index, bad, 2 * gains))
             script.step(good * (-1) ** index, 2)
-        if interface.setpoint_weights:
+        if interface.feedforward:
+            for value in (sizes.output, bad):
+                script.call("set_feedforward", value)
+                script.step(good, 2)
+        if interface.has_update:
             for setpoint, measured in ((bad, bad), (good, bad), (bad, -good / 3), (bad, bad)):
                 script.update(setpoint, measured, 1)
             script.step(bad, 1)

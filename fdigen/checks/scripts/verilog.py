@@ -7,16 +7,20 @@ from functools import partial
 import numpy as np
 
 from fdigen.checks.signals import noise
+from fdigen.digital.interface import Interface
 from fdigen.digital.program.interpreter import Interpreter
 from fdigen.digital.program.statements import Program
 from fdigen.digital.routines import routines_of
 from fdigen.targets.c.library import Library
 from fdigen.targets.script import Script, ScriptedCall, answers_of
 from fdigen.targets.verilog.module import Module
+from fdigen.targets.verilog.ports import flags_of
 
 _STEP_LEVELS = (0.5, -0.25, 0.01, 0.0)  # of full scale; the small one shows faults in low bits
 _COMMAND_CHANCE = 0.08  # often enough for all to meet at one edge, with filtering in between
 _SHIPPED_SAMPLES = 80  # in each script of the bench's own, which keeps it to about 600 lines
+_FEW = 3
+_LONGEST_FAULT = 2  # times a scenario's samples; of a longer fault time only the start is run
 _LEAVING = 1 / 64  # the noise at the end of the long run, as a fraction of full scale
 
 
@@ -32,6 +36,8 @@ def scenarios(module: Module, samples: int, overload: int) -> dict[str, Script]:
     }
     if len(module.commands) > 1:
         calls["commands on the extra ports"] = maker.commands(samples)
+    if module.interface.watches_sensor:
+        calls["a sensor that fails"] = maker.failures(samples)
     return {name: Script([maker.reset, *each]) for name, each in calls.items()}
 
 
@@ -40,9 +46,19 @@ def long_script(module: Module, length: int) -> Script:
     interface, routine = module.interface, module.commands[-1].routine
     error = np.concatenate([np.ones(length), -np.ones(length), _LEAVING * noise(0, length)])
     columns = [error, -error / 2][: len(routine.arguments)]
-    samples = interface.format.encode(np.column_stack(columns), 1.0)
+    samples = _as_readings(interface, interface.format.encode(np.column_stack(columns), 1.0))
     init = ScriptedCall(routines_of(interface)["init"])
     return Script([init, ScriptedCall(routine, samples, in_block=routine.name == "step")])
+
+
+def _as_readings(interface: Interface, samples: np.ndarray) -> np.ndarray:
+    """Rows of a set point and a reading, moved so that each reading is a good one."""
+    if not interface.sensor_range:
+        return samples
+    least, most = map(int, interface.encode(interface.sensor_range))
+    moved = samples.astype(np.int64) + (least + most) // 2
+    moved[:, 1] = moved[:, 1].clip(least, most)
+    return np.asarray(moved.clip(*interface.format.sample.ends), samples.dtype)
 
 
 def answered(script: Script, twin: Library) -> Script:
@@ -110,16 +126,38 @@ class _Maker:
             sample = replace(noisy, ignored=self._random.rand() <= 0.2)
             yield from _at_one_edge([*others, sample], gap=int(index % 7 == 0))
 
+    def failures(self, count: int) -> Iterator[ScriptedCall]:
+        """Bad readings from the start, then for less than the fault time, for that, and more."""
+        interface = self._module.interface
+        least, most = map(int, interface.encode(interface.good_readings))
+        bad = [self._least, *([least - 1, most + 1] if interface.sensor_range else [])]
+        asking = [ScriptedCall(each) for each in flags_of(interface)]
+        fault = min(interface.fault_samples or _FEW, max(count, _FEW) * _LONGEST_FAULT)
+        for turn, length in enumerate((1, fault - 1, fault, 1, fault + 2)):
+            for index in range(length):
+                setpoint = self._noisy().samples[0, 0]
+                row = [setpoint, bad[(turn + index) % len(bad)]]
+                yield ScriptedCall(self._sample.routine, np.array([row]))
+            yield from asking
+            for edge in (least, most):
+                yield ScriptedCall(self._sample.routine, np.array([[(least + most) // 2, edge]]))
+                yield from asking
+            for _ in range(count // 20):
+                yield self._noisy(self._bits - 6)
+
     def _value(self, bits: int) -> int:
         return int(self._random.randint(-(2 ** (bits - 1)), 2 ** (bits - 1), dtype=np.int64))
 
     def _errors(self, errors: np.ndarray) -> ScriptedCall:
         columns = [errors, -(errors // 2)][: len(self._sample.arguments)]
-        return ScriptedCall(self._sample.routine, np.column_stack(columns))
+        return self._samples(np.column_stack(columns))
+
+    def _samples(self, rows: np.ndarray) -> ScriptedCall:
+        return ScriptedCall(self._sample.routine, _as_readings(self._module.interface, rows))
 
     def _noisy(self, bits: int = 0) -> ScriptedCall:
         row = [self._value(bits or self._bits) for _ in self._sample.arguments]
-        return ScriptedCall(self._sample.routine, np.array([row]))
+        return self._samples(np.array([row]))
 
     def _with_commands(self, sample: ScriptedCall, chance: float) -> list[ScriptedCall]:
         """Each other command has that chance. On a port that it shares, it takes the sample's."""

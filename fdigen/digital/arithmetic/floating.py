@@ -159,6 +159,6 @@ def real(value: float, type: e.Type) -> e.Constant:
 
 
 def _times(weight: float, value: e.Expression) -> e.Expression:
-    if abs(weight) == 1:
+    if abs(real(weight, value.type).value) == 1:
         return value if weight > 0 else e.Negate(value)
     return e.Multiply(real(weight, value.type), value, value.type)

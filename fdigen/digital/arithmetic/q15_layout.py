@@ -35,8 +35,8 @@ class Layout:
 
 
 def widens_inputs(interface: Interface) -> bool:
-    """Weighted set points and tracking need bits below the input's LSB."""
-    return bool(interface.setpoint_weights or interface.tracking_time)
+    """Weights and tracking need bits below the input's LSB, and an error needs one above."""
+    return bool(interface.has_update or interface.tracking_time)
 
 
 def layout_of(interface: Interface, branches: Sequence[Branch]) -> Layout | None:

@@ -57,7 +57,8 @@ def times_gain(signal: Scale, term: ControllerTerm) -> Scale:
 def scale(branches: Sequence[Branch], interface: Interface, scaler: type["Scaler"]) -> Scaling:
     # The last integrator must be able to outweigh all else, so all else is measured first.
     rest = scaler(interface, 0.0).all(branches)
-    scaling = scaler(interface, 2 * interface.output_range + rest.total.bound).all(branches)
+    reach = 2 * interface.output_range + interface.largest_bias + rest.total.bound
+    scaling = scaler(interface, reach).all(branches)
     if scaling.total.full_scale > interface.output_range * 2**_MOST_OUTPUT_BITS:
         raise InputError(
             f"the sections can reach {scaling.total.bound / interface.output_range:.2g} times the "
@@ -88,8 +89,9 @@ class Scaler:
         if branches[0].term is None:
             last = self._as_output(branches[0].stages[-1], scales[0][-1])
             return Scaling(((*scales[0][:-1], last),), last.total)
-        offset = self.interface.output_range + terms
-        total = Scale(self._output_scale(offset + 2 * terms), offset + terms)
+        offset = self._largest_preset + terms
+        fading = terms if self.interface.gain_ranges else 0.0  # what gain changes leave for a while
+        total = Scale(self._output_scale(offset + fading + 2 * terms), offset + fading + terms)
         return Scaling(tuple(scales), total, offset)
 
     def _branch(self, branch: Branch, number: int, entering: Scale) -> tuple[StageScale, ...]:
@@ -105,7 +107,7 @@ class Scaler:
                 bound += _FRAMES_BEYOND * move * source.bound
             for cell in stage.cells:
                 feed = cells[-1].signal if cell.chained else source
-                preset = np.abs(cell.start) @ [entering.bound, self.interface.output_range]
+                preset = np.abs(cell.start) @ [entering.bound, self._largest_preset]
                 if cell.kind != "integrator":
                     cells.append(_lag(cell, feed, float(preset)))
                 elif cell is integrators[-1]:
@@ -120,6 +122,11 @@ class Scaler:
         return tuple(scales)
 
     @property
+    def _largest_preset(self) -> float:
+        """What a preset can ask of the states: an output, less the bias."""
+        return self.interface.output_range + self.interface.largest_bias
+
+    @property
     def _horizon(self) -> float:
         """For how many samples an inner integrator can sum: ten times the band's longest time."""
         return 10 / (self.interface.band[0] * self.interface.dt)
@@ -131,7 +138,7 @@ class Scaler:
         return HEADROOM * bound
 
     def _output_scale(self, bound: float) -> float:
-        unit = self.interface.output_range
+        unit, bound = self.interface.output_range, bound + self.interface.largest_bias
         return unit * power_of_two_above(max(_MARGIN * bound / unit + 1, 1))
 
     def _as_output(self, stage: Stage, stage_scale: StageScale) -> StageScale:

@@ -8,6 +8,7 @@ from fdigen.digital.lowering.cells import CellWriter
 from fdigen.digital.lowering.draft import ProgramDraft
 from fdigen.digital.lowering.inputs import Inputs
 from fdigen.digital.lowering.limits import limited, output_ends, write_output
+from fdigen.digital.lowering.sensor import SensorWatch
 from fdigen.digital.lowering.terms import SumOfTerms
 from fdigen.digital.lowering.tracking import write_tracking
 from fdigen.digital.program import expressions as e
@@ -34,9 +35,18 @@ def lower(interface: Interface, branches: Sequence[Branch], guard: bool) -> s.Pr
             bodies["set_gains"] = terms.set_gains()
     else:
         total = biquads.write_biquads(draft, inputs.of(None)) if cascade else lowered[0].output
+        if draft.bias:
+            assert isinstance(total.value, e.Local)
+            draft.step.append(
+                s.Block(_bias_caption(interface), tuple(draft.with_bias(total.value)))
+            )
     output = write_output(draft, total, lowered)
     if interface.tracking_time:
         output, bodies["track"] = write_tracking(draft, total, output)
+    if interface.feedforward:
+        value = draft.sample("value")
+        store = s.Assign(e.State("feedforward", value.type), value)
+        bodies["set_feedforward"] = draft.if_sane([value], store)
     bodies |= _entry_points(draft, inputs, output)
 
     routines = tuple(
@@ -49,13 +59,28 @@ def lower(interface: Interface, branches: Sequence[Branch], guard: bool) -> s.Pr
     return s.Program(draft.states.members(), routines, method)
 
 
+def _bias_caption(interface: Interface) -> str:
+    if not interface.feedforward:
+        return "The drive at the operating point"
+    return (
+        "The drive at the operating point, and the feedforward"
+        if interface.rest_drive
+        else "The feedforward"
+    )
+
+
 def _entry_points(draft: ProgramDraft, inputs: Inputs, output: e.Expression) -> dict[str, Body]:
     """The reset, and the routines that take a sample or preset the next one."""
-    from_error = inputs.from_error()
-    from_setpoint = inputs.from_setpoint() if draft.interface.setpoint_weights else []
+    interface, measured = draft.interface, draft.sample("measured")
+    watch = SensorWatch(draft) if interface.watches_sensor else None
+    from_error, from_setpoint = inputs.from_error(), []
+    if interface.has_update:
+        from_setpoint = inputs.from_setpoint(watch.is_good(measured) if watch else None)
+    starting = _starting(draft)
     # The upkeep comes first, because GCC then needs fewer registers than if it comes last.
     upkeep = s.Block("", tuple(draft.arithmetic.upkeep()))
-    advance = (upkeep, *draft.step, s.Block("", (*draft.ending, s.Return(output))))
+    result = watch.ending(output) if watch else [s.Return(output)]
+    advance = (upkeep, *draft.step, s.Block("", (*draft.ending, *result)))
 
     members = draft.states.members()
     clear = s.Call(
@@ -63,16 +88,38 @@ def _entry_points(draft: ProgramDraft, inputs: Inputs, output: e.Expression) -> 
     )
     settle = _settle(draft, clear)
     if from_setpoint:
-        comment = "One sample. `u` is the error, and `u_p` and `u_d` have a weighted set point."
+        comment = "One sample. `u` is the error"
+        comment += (
+            ", and `u_p` and `u_d` have a weighted set point."
+            if interface.setpoint_weights
+            else "."
+        )
         advance = (s.Call(s.Routine("advance", inputs.locals, advance, comment)),)
         settle = (s.Call(s.Routine("settle", (*inputs.locals, draft.sample("output")), settle)),)
-    return {
+    bodies: dict[str, Body] = {
         "init": (clear, *(s.Reset(m) for m in members if m.kept_by_preset)),
         "step": (*from_error, *advance),
         "preset": s.without_unused([*from_error, *settle]),
-        "update": (*from_setpoint, *advance),
+        "update": (*from_setpoint, *starting, *advance),
         "preset_update": (*from_setpoint, *settle),
     }
+    if watch:
+        going_on = (*watch.resuming(settle), *advance)
+        sane = draft.sane_exponent
+        good_error = None if sane is None else e.IsSane(draft.sample("input"), sane)
+        bodies["step"] = watch.sample(good_error, (*inputs.from_error(known_good=True), *going_on))
+        update = (*inputs.from_setpoint(), *starting, *going_on)
+        bodies["update"] = watch.sample(watch.is_good(measured), update)
+        if watch.faulted:
+            bodies["faulted"] = (s.Return(watch.faulted),)
+    return bodies
+
+
+def _starting(draft: ProgramDraft) -> Body:
+    if not (body := s.without_unused(draft.start_up)):
+        return ()
+    comment = "The first error is no step, so the derivative starts at rest with it"
+    return (s.Block(comment, (s.If(draft.is_starting(), body),)),)
 
 
 def _settle(draft: ProgramDraft, clear: s.Call) -> Body:
@@ -88,4 +135,5 @@ def _settle(draft: ProgramDraft, clear: s.Call) -> Body:
     declarations.append(s.Let(draft.start.name, start))
     declarations.append(s.Let("wanted", draft.widened_output(draft.start).value))
     declarations = [each for each in declarations if each.value != each.local]
+    declarations += draft.unbias
     return s.without_unused([*declarations, s.Block("", (clear, *s.without_unused(draft.preset)))])

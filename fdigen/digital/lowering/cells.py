@@ -3,6 +3,7 @@
 import cmath
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from fdigen.digital.arithmetic.base import Register, Signal, Storage, Weighted, bounded
@@ -12,6 +13,7 @@ from fdigen.digital.lowering.draft import ProgramDraft, named
 from fdigen.digital.lowering.multirate import SlowStates
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
+from fdigen.digital.structure.branches import starting_stages
 from fdigen.digital.structure.cells import Branch, Cell, Stage
 from fdigen.digital.structure.tracking import correction_weights
 
@@ -30,6 +32,8 @@ class LoweredBranch:
     """With tracking, that signal before its correction."""
     held: list[s.Statement] = field(default_factory=list)
     """The updates of its integral action, left for anti-windup to place."""
+    starting: tuple[Stage, ...] | None = None
+    """Its stages as the first update sets them, if it does."""
 
 
 class CellWriter:
@@ -39,6 +43,7 @@ class CellWriter:
         self._draft = draft
         self._sum = draft.arithmetic.weighted_sum
         self._stage_numbers, self._cell_numbers = itertools.count(1), itertools.count(1)
+        self._starting = starting_stages(draft.interface, draft.arithmetic.branches)
 
     def write(self, index: int, source: Signal) -> LoweredBranch:
         draft = self._draft
@@ -49,7 +54,9 @@ class CellWriter:
             declaration, entering = named(f"{gain.name}_u", product)
             draft.step.append(s.Block(f"The input of {branch.term.text}", (declaration,)))
             draft.preset.append(declaration)
+            draft.start_up.append(declaration)
         lowered = LoweredBranch(branch, source, entering, entering, (branch.steady_gain, entering))
+        lowered.starting = self._starting[index]
         for place, stage in enumerate(branch.stages):
             number = next(self._stage_numbers)
             is_output = not branch.term and stage is branch.stages[-1]
@@ -74,24 +81,34 @@ class CellWriter:
             s.Let(f"y{suffix}", direct.value),
             e.Local(f"change{suffix}", source.value.type),
         )
-        opening: list[s.Statement] = [total]
+        # With no direct term, the first cell declares the sum.
+        is_declared = bool(weight) or not stage.cells
+        opening: list[s.Statement] = [total] if is_declared else []
+
+        def add(amount: e.Expression) -> s.Statement:
+            nonlocal is_declared
+            was_declared, is_declared = is_declared, True
+            return s.increase(total.local, amount) if was_declared else s.Let(total.name, amount)
+
         if any(not registers or registers[0].holds_gap for registers in storage.registers):
-            opening += self._change(lowered, stage, change.name)
-        draft.step.append(s.Block(_stage_caption(lowered.branch, place), tuple(opening)))
+            opening += self._change(lowered, place, change.name)
+        caption = _stage_caption(lowered.branch, place, is_declared)
+        if opening or lowered.branch.term:
+            draft.step.append(s.Block(caption, tuple(opening)))
         signal, tracked = source, self._integral_input(lowered, place, f"tracked{suffix}")
 
         if slow:
             feed = tracked if stage.cells[0].is_integral else source
-            self._slow(lowered, SlowStates(draft, slow, stage, storage, feed), total.local)
-        cells = stage.cells[slow.states if slow else 0 :]
-        for cell, registers in zip(cells, storage.registers, strict=True):
+            self._slow(lowered, SlowStates(draft, slow, stage, storage, feed), place, add)
+        for index, registers in enumerate(storage.registers, slow.states if slow else 0):
+            cell = stage.cells[index]
             feed = signal if cell.chained else tracked if cell.is_integral else source
             if registers:
-                self._preset_cell(lowered, stage, cell, registers[0])
+                self._preset_cell(lowered, place, index, registers[0])
                 reads, terms, updates = self._cell(cell, registers, feed, change)
             else:
                 reads, terms, updates = [], [(cell.weight, source.like(change))], []
-            signal, adding = terms[0][1], s.increase(total.local, self._sum(storage.total, *terms))
+            signal, adding = terms[0][1], add(self._sum(storage.total, *terms))
             if cell.is_integral and draft.interface.held_poles:
                 lowered.held.append(s.Block("", tuple(updates), cell))
                 updates = []
@@ -110,23 +127,36 @@ class CellWriter:
         lowered.uncorrected, lowered.drive = source, tracking.corrected(draft, branch, source, name)
         return lowered.drive[1]
 
-    def _slow(self, lowered: LoweredBranch, states: SlowStates, total: e.Local) -> None:
+    def _slow(
+        self,
+        lowered: LoweredBranch,
+        states: SlowStates,
+        place: int,
+        add: Callable[[e.Expression], s.Statement],
+    ) -> None:
         """Under anti-windup, their frame stands still with them."""
         draft, cells = self._draft, states.cells
-        reads, updates = [s.increase(total, states.contribution())], states.updates()
+        reads, updates = [add(states.contribution())], states.updates()
         if cells[0].is_integral and draft.interface.held_poles:
             lowered.held.append(s.Block("", tuple(updates), cells[0]))
             updates = []
         draft.step.append(s.Block(states.caption, (*reads, *updates)))
-        draft.preset += states.preset(lowered.entering)
+        draft.preset += states.preset(lowered.entering, cells)
+        if lowered.starting:
+            starting = lowered.starting[place].cells[: len(cells)]
+            draft.start_up += states.preset(lowered.entering, starting)
 
-    def _change(self, lowered: LoweredBranch, stage: Stage, name: str) -> list[s.Statement]:
+    def _change(self, lowered: LoweredBranch, place: int, name: str) -> list[s.Statement]:
         """Declares how much the stage's input has changed since the last sample."""
         draft, source = self._draft, lowered.output
         if source == lowered.input:
-            return [s.Let(name, e.Change(source.value, draft.previous(source).value))]
+            before = draft.previous(source).value
+            assert isinstance(before, e.State)
+            if lowered.starting and s.Assign(before, source.value) not in draft.start_up:
+                draft.start_up.append(s.Assign(before, source.value))
+            return [s.Let(name, e.Change(source.value, before))]
         last = draft.states.element("earlier", source.value.type, "the last inputs of inner stages")
-        self._preset(lowered, source.like(last), stage.start)
+        self._preset(lowered, source.like(last), lambda stages: stages[place].start)
         return [s.Let(name, e.Change(source.value, last)), s.Assign(last, source.value)]
 
     def _cell(
@@ -171,25 +201,39 @@ class CellWriter:
             updates.append(s.Assign(state.main, rest))
         return reads, terms, updates
 
-    def _preset_cell(
-        self, lowered: LoweredBranch, stage: Stage, cell: Cell, state: Register
+    def _preset_cell(self, lowered: LoweredBranch, place: int, index: int, state: Register) -> None:
+        def start_in(stages: tuple[Stage, ...]) -> tuple[float, float]:
+            feed, start = stages[place].start, stages[place].cells[index].start
+            return (feed[0] - start[0], feed[1] - start[1]) if state.holds_gap else start
+
+        self._preset(lowered, state.stored, start_in)
+
+    def _preset(
+        self,
+        lowered: LoweredBranch,
+        state: Signal,
+        start_in: Callable[[tuple[Stage, ...]], tuple[float, float]],
     ) -> None:
-        start = cell.start
-        if state.holds_gap:
-            start = (stage.start[0] - start[0], stage.start[1] - start[1])
-        self._preset(lowered, state.stored, start)
-
-    def _preset(self, lowered: LoweredBranch, state: Signal, start: tuple[float, float]) -> None:
+        """Writes a state's value after a preset, and before the first update."""
         assert isinstance(state.value, e.State)
-        if any(start):
-            terms = (start[0], lowered.entering), (start[1], self._draft.wanted)
-            value = self._draft.arithmetic.nearest_sum(state.scale, *terms)
-            self._draft.preset.append(s.Assign(state.value, value))
+        draft = self._draft
+        for body, stages in (
+            (draft.preset, lowered.branch.stages),
+            (draft.start_up, lowered.starting),
+        ):
+            if stages and any(start := start_in(stages)):
+                terms = (start[0], lowered.entering), (start[1], draft.unbiased)
+                body.append(
+                    s.Assign(state.value, draft.arithmetic.nearest_sum(state.scale, *terms))
+                )
 
 
-def _stage_caption(branch: Branch, place: int) -> str:
+def _stage_caption(branch: Branch, place: int, has_direct_term: bool) -> str:
     if branch.term and not branch.model.order:
         return "Proportional term"
+    if not has_direct_term:
+        title = branch.term.text if branch.term else "The change in the input"
+        return f"{title}, stage {place + 1}" if len(branch.stages) > 1 else title
     title = f"{branch.term.text}: direct term" if branch.term else "Direct term"
     return f"{title} of stage {place + 1}" if len(branch.stages) > 1 else title
 

@@ -63,7 +63,7 @@ def write_output(
 def _limit_rate(draft: ProgramDraft, total: Signal, largest_step: float, saturates: bool) -> Signal:
     """The ramp has the type of the sum, so in fixed point it can move by less than an LSB."""
     arithmetic, y = draft.arithmetic, total.value
-    ramp = draft.states.scalar("ramp", y.type, "the last output, for the rate limit")
+    ramp = _ramp_state(draft, "ramp", total, "the last output, for the rate limit")
     step = arithmetic.weighted_sum(total.scale, (1, _largest_step(draft, largest_step)))
     asked = s.Let("asked", e.Subtract(y, ramp))
     up = s.Let(_RISING.name, e.Compare(asked.local, ">", step))
@@ -76,8 +76,37 @@ def _limit_rate(draft: ProgramDraft, total: Signal, largest_step: float, saturat
         low, high = limits_like(draft, total.scale)
         reached = _either(_ABOVE, high, _BELOW, low, reached)
     draft.ending.append(s.Assign(ramp, reached))
-    draft.preset.append(s.Assign(ramp, arithmetic.weighted_sum(total.scale, (1, draft.wanted))))
+    if draft.interface.tracking_time:
+        draft.ending += _free_ramp(draft, total, step, ramp, saturates)
     return ramped
+
+
+def _ramp_state(draft: ProgramDraft, name: str, total: Signal, comment: str) -> e.State:
+    """It starts from the drive at rest, or from a preset."""
+    rest, type = draft.interface.rest_drive, total.value.type
+    if type.kind == "integer":
+        rest = round(rest / total.scale.full_scale * 2 ** (type.bits - 1))
+    state = draft.states.declare(s.Member(name, e.Constant(rest or 0, type), comment))
+    preset = draft.arithmetic.weighted_sum(total.scale, (1, draft.wanted))
+    draft.preset.append(s.Assign(state, preset))
+    return state
+
+
+def _free_ramp(
+    draft: ProgramDraft, total: Signal, step: e.Expression, ramp: e.State, saturates: bool
+) -> list[s.Statement]:
+    """The output as it would be if no other drive had ever been applied.
+
+    The real output stays within a step of the applied drive, so tracking must compare that drive
+    with something else. The sum itself would do, but one wild reading takes it anywhere.
+    """
+    free = _ramp_state(draft, "free_ramp", total, "where `ramp` would be without tracking")
+    lag = draft.states.scalar("lag", ramp.type, "`ramp` less `free_ramp`, until it is tracked")
+    asked = s.Let("free_move", e.Subtract(total.value, free))
+    up, down = e.Compare(asked.local, ">", step), e.Compare(asked.local, "<", e.Negate(step))
+    moved = s.Let("free", _either(up, e.Add(free, step), down, e.Subtract(free, step), total.value))
+    reached = limited(moved.local, *limits_like(draft, total.scale)) if saturates else moved.local
+    return [asked, moved, s.Assign(free, reached), s.Assign(lag, e.Subtract(ramp, free))]
 
 
 def _largest_step(draft: ProgramDraft, size: float) -> Signal:
@@ -108,7 +137,7 @@ def _anti_windup(
     else:
         # With a finite gain, an overshoot comes back by itself unless the steady state is beyond.
         steady, (low, high) = (
-            draft.arithmetic.weighted_sum(level, (gain, drive)),
+            draft.arithmetic.weighted_sum(level, (gain, drive), *draft.bias),
             output_ends(draft),
         )
         pushes_up, pushes_down = e.Compare(steady, ">", high), e.Compare(steady, "<", low)

@@ -16,7 +16,7 @@ from fdigen.digital.multirate.frame import FrameMatrices
 from fdigen.digital.multirate.scales import FrameScales
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
-from fdigen.digital.structure.cells import Stage
+from fdigen.digital.structure.cells import Cell, Stage
 
 METHOD = """
 
@@ -100,15 +100,15 @@ class SlowStates:
             s.Call(s.Routine(f"{self._prefix}take_turn", (), body, comment)),
         ]
 
-    def preset(self, entering: Signal) -> list[s.Statement]:
+    def preset(self, entering: Signal, cells: tuple[Cell, ...]) -> list[s.Statement]:
         """Each state still has a turn to come, so it starts a frame before its wanted value."""
-        frame, starts = self._frame, np.array([cell.start for cell in self.cells])
+        frame, starts = self._frame, np.array([cell.start for cell in cells])
         moves = frame.change @ starts + np.outer(frame.from_mean, [1, 0])
         moves[np.abs(moves) < 1e-12 * np.abs(frame.from_mean)[:, None]] = 0  # they are at rest
         earlier = starts - np.linalg.solve(np.eye(len(starts)) + frame.change, moves)
         values = dict(zip(self._states, earlier, strict=True)) | {self._read("mean"): (1, 0)}
         values |= {self._read(name): row @ starts for name, row in self._outputs.items()}
-        signals, nearest_sum = (entering, self._draft.wanted), self._draft.arithmetic.nearest_sum
+        signals, nearest_sum = (entering, self._draft.unbiased), self._draft.arithmetic.nearest_sum
         return [
             s.Assign(state.value, nearest_sum(state.scale, *zip(weights, signals, strict=True)))
             for state, weights in values.items()

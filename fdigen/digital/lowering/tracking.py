@@ -50,7 +50,9 @@ def write_tracking(
     applied, shortfall = draft.sample("applied"), _shortfall(draft).value
     assert isinstance(shortfall, e.State)
     zero = e.Constant(0, shortfall.type)
-    last = draft.states.scalar("last_output", applied.type, "or the drive applied in its place")
+    comment = "or the drive applied in its place"
+    at_rest = draft.rest_drive if draft.interface.rest_drive else e.Constant(0, applied.type)
+    last = draft.states.declare(s.Member("last_output", at_rest, comment))
     draft.ending += [s.Assign(shortfall, zero), s.Assign(last, output)]
     draft.preset.append(s.Assign(last, draft.start))
 
@@ -59,10 +61,7 @@ def write_tracking(
     difference = s.Let("difference", draft.arithmetic.weighted_sum(total.scale, (1, gap)))
     body: list[s.Statement] = [s.increase(shortfall, difference.local), s.Assign(last, applied)]
     if draft.interface.rate_limit:
-        # The output stays within one step of the applied drive, however far away the sum is.
-        lag = draft.states.scalar("lag", shortfall.type, "what the rate limit took from the sum")
-        draft.ending.append(s.Assign(lag, e.Subtract(e.Local("ramped", lag.type), total.value)))
-        ramp = e.State("ramp", lag.type)
+        ramp, lag = (e.State(name, shortfall.type) for name in ("ramp", "lag"))
         body += [
             s.increase(ramp, difference.local),
             s.increase(shortfall, lag),

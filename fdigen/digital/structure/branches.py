@@ -1,6 +1,7 @@
 """A model's branches: their stages, their integral action, and each state after a preset."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from fdigen.rational.discrete import DiscreteModel
 _TOLERATED_CANCELLATION = 24.0
 _TOLERATED_WITH_LIMITS = 300.0
 _SAME_PHASE = math.radians(3)  # above the ripple of a fit, which is 1 degree by default
+_KICKING_RISE = 1.1  # of a gain with frequency; the ripple of a fit is far less
 
 Place = tuple[int, int]
 """A cell's stage and its index there."""
@@ -64,6 +66,32 @@ def branch_of(
         preset_gain = 0.0  # a derivative at rest gives nothing; the sum leaves only rounding
     reach = reach if integrates else 0.0
     return Branch(model, settled, steady, preset_gain, reach, term, bool(interface.gain_ranges))
+
+
+def starting_stages(
+    interface: Interface, branches: Sequence[Branch]
+) -> list[tuple[Stage, ...] | None]:
+    """For each branch, its stages with the `start` that the first update gives them, if any.
+
+    In absolute values the first error is no step, so a derivative starts at rest with it. So does
+    any branch that shares its input, but for its integral action, which is empty.
+    """
+    if not interface.operating_point:
+        return [None] * len(branches)
+    angles = np.geomspace(interface.band[0] * interface.dt, 0.99 * math.pi, 200)
+
+    def kicks(branch: Branch) -> bool:
+        gains = np.abs(branch.model.at_angles(angles))
+        return bool(np.any(gains > _KICKING_RISE * np.minimum.accumulate(gains)))
+
+    inputs = [branch.term.input_name if branch.term else "u" for branch in branches]
+    kicking = {name for name, branch in zip(inputs, branches, strict=True) if kicks(branch)}
+    if interface.takes_origin:  # with a weight of 0, such an input starts from zero
+        kicking -= {term.input_name for term in interface.terms if not term.setpoint_weight}
+    return [
+        _settled(branch.stages, True, None)[0] if name in kicking else None
+        for name, branch in zip(inputs, branches, strict=True)
+    ]
 
 
 def _steady_gain(model: DiscreteModel) -> float:

@@ -56,6 +56,7 @@ def decode_interface(stored: Json) -> Interface:
     require(all(name.isascii() and name.isidentifier() for name in (c.name, *c.gain_ranges)))
     sizes = (c.dt, *c.band, c.input_range, c.output_range, c.rate_limit, c.tracking_time)
     require(all(size is None or size > 0 for size in sizes))
+    require(c.fault_samples is None or c.fault_samples > 0)
     for part in c.multirate:
         require(0 <= part.branch < max(len(c.terms), 1))
         require(0 < part.states < part.period <= LONGEST_FRAME)

@@ -23,7 +23,9 @@ def interface(stored: Json) -> Json:
     """The part "c" of report.json, which has gained keys within format 1."""
     stored = {"sampling": "bilinear"} | stored
     absent = ("setpoint_weights", "rate_limit", "tracking_time", "held_poles")
-    return {"terms": [], "multirate": []} | dict.fromkeys(absent) | stored
+    absent_bench = ("operating_point", "sensor_range", "fault_samples")
+    plain = {"terms": [], "multirate": [], "safe_output": 0.0, "feedforward": False}
+    return plain | dict.fromkeys(absent + absent_bench) | stored
 
 
 def loop(stored: Json) -> Json:
@@ -35,6 +37,7 @@ def loop(stored: Json) -> Json:
         "tuned": False,
         "logged_change": 0.0,
         "resting_input": 0.0,
+        "resting_output": 0.0,
         "failure": "",
         "plants": [],
     }

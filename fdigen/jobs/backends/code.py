@@ -10,7 +10,9 @@ from fdigen.base.results import Files
 from fdigen.checks.code.cmsis import verify_cmsis
 from fdigen.checks.code.verification import verify_code
 from fdigen.checks.loop import LoopPlan, plan_loop, verify_loop
+from fdigen.control.conditions import LoopConditions
 from fdigen.digital import realise as digital
+from fdigen.digital.bench import LoggedLevels
 from fdigen.jobs.request import Request
 from fdigen.report.result import Section
 from fdigen.report.sections.code import cmsis_section, code_section, describe_code
@@ -43,18 +45,30 @@ def design(request: Request) -> Designed:
 
 def realise(request: Request, designed: Designed) -> Code:
     whole, terms = designed
-    realisation = digital.realise(request.name, whole, request.code, terms)
-    if request.plant is None:
+    plant = request.plant
+    conditions = plant.conditions(request.loop, request.tuned_for) if plant else None
+    levels = _logged_levels(conditions, request.tuned_for)
+    realisation = digital.realise(request.name, whole, request.code, terms, levels)
+    if conditions is None:
         return Code(whole, realisation, None)
     loop = plan_loop(
         request.system,
-        request.plant.conditions(request.loop, request.tuned_for),
+        conditions,
         realisation.interface,
         request.loop,
         _USUAL_LOOP_SAMPLES,
         request.code.anti_windup,
     )
     return Code(whole, realisation, loop)
+
+
+def _logged_levels(*known: LoopConditions | None) -> LoggedLevels | None:
+    """Of the first that comes from a log."""
+    for log in known:
+        if log and log.logged_change:
+            farthest = log.resting_output + log.logged_change
+            return LoggedLevels(log.resting_input, log.resting_output, farthest)
+    return None
 
 
 def emit(request: Request, code: Code) -> Files:

@@ -13,6 +13,7 @@ from fdigen.checks.code.accuracy import Measurements, StepResponse, slowest_in_r
 from fdigen.checks.code.cmsis import CmsisVerification
 from fdigen.checks.code.verification import CodeVerification
 from fdigen.checks.limits import RESPONSE_LIMIT, rounding_limit
+from fdigen.checks.scripts.bench import LONGEST_FAULT
 from fdigen.digital.interface import Interface
 from fdigen.digital.realise import Realisation
 from fdigen.digital.resolution import Resolution
@@ -55,6 +56,10 @@ def code_section(realisation: Realisation, verified: CodeVerification) -> Sectio
             "Not verified, because no test signal makes a measurable difference: "
             f"{'; '.join(verified.unexercised)}. "
             "Check that `limits`, `input_range` and `output_range` suit the system's gain."
+        )
+    if (interface.fault_samples or 0) > LONGEST_FAULT:
+        warnings.append(
+            f"Not verified: the safe output, as the fault time is over {LONGEST_FAULT:,} samples."
         )
     return replace(
         plain,
@@ -136,6 +141,19 @@ def _notes(design: Design, interface: Interface) -> list[str]:
         notes.append(
             f"The {part.states} slowest states{owner} advance once in {part.period} samples, "
             f"a rate of {math.tau / part.period / interface.dt:.3g} rad/s."
+        )
+    if point := interface.operating_point:
+        notes.append(
+            f"{interface.name}_update works in absolute values, from a drive of {point[0]:.4g} at "
+            f"a reading of {point[1]:.4g}. `operating_point` sets these."
+        )
+    if samples := interface.fault_samples:
+        kind = f"{interface.name.upper()}_NO_READING" if interface.format.fixed else "NaN"
+        if ends := interface.sensor_range:
+            kind += f" or outside {ends[0]:g} to {ends[1]:g}"
+        notes.append(
+            f"After {samples * interface.dt:g} s of readings that are {kind}, the drive is "
+            f"{interface.safe_output:g}."
         )
     if interface.format.fixed:
         notes.append(

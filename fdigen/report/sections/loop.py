@@ -9,6 +9,7 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.checks.loop import LoopPlan, VerifiedLoop
+from fdigen.checks.loop.absolute import ColdStart
 from fdigen.checks.loop.endings import has_settled
 from fdigen.checks.loop.figures import LoopFigures, weight_offset
 from fdigen.checks.loop.noiseless import JudgedStep
@@ -52,8 +53,10 @@ def describe_loop(plan: LoopPlan, place: str, samples: int | None = None) -> Sec
     """What can be said without a run. `place` is where the controller runs."""
     conditions, size = plan.conditions, plan.setpoint.size
     samples = samples or plan.setpoint.samples
+    point = plan.interface.operating_point
+    origin = f" from {point[1]:.4g} at a drive of {point[0]:.4g}," if point else ""
     summary = (
-        f"a step of {size:g} for {samples * plan.interface.dt:g} s, controller on {place}, "
+        f"a step of {size:g}{origin} for {samples * plan.interface.dt:g} s, controller on {place}, "
         f"simulated plant {conditions.best}"
     )
     if count := len(conditions.rivals):
@@ -96,18 +99,50 @@ def loop_section(loop: VerifiedLoop, place: str) -> Section:
         tables=[_table(figures)],
         plots=[*_time_plots(step), *(_time_plots(load) if load else []), *_gain_plots(plan)],
     )
+    if loop.cold_start:
+        section = _with_cold_start(section, loop.cold_start)
     return with_trials(section, plan, loop.trials) if loop.trials else section
+
+
+def _with_cold_start(section: Section, cold: ColdStart) -> Section:
+    time, goal = cold.run.time, cold.reading + cold.run.experiment.size
+    settling = f"settles in {cold.settling_time:.3g} s"
+    if math.isinf(cold.settling_time):
+        settling = "has not settled when the run ends"
+    note = (
+        f"From a cold start at {cold.reading:.4g} to {goal:.4g}, the output overshoots by "
+        f"{cold.overshoot:.2g} and {settling}. The other runs count from the operating point."
+    )
+    facts = {"from": cold.reading, "to": goal, "overshoot": cold.overshoot}
+    plots = [
+        Plot("Cold start", charts.TIME, "plant output", [Curve("compiled C", time, cold.outputs)]),
+        Plot(
+            "Drive in a cold start", charts.TIME, "drive", [Curve("compiled C", time, cold.drives)]
+        ),
+    ]
+    return replace(
+        section,
+        facts={**section.facts, "cold_start": facts | {"settling_time": cold.settling_time}},
+        notes=[*section.notes, *([] if cold.fault else [note])],
+        plots=[*section.plots, *plots],
+    )
 
 
 def _absolute_limits(plan: LoopPlan) -> list[str]:
     """Limits that hold the log's input at rest, but no change to either side of it."""
     rest, (low, high) = plan.conditions.resting_input, plan.interface.limits or (-1, 1)
-    if low < 0 < high or not low <= rest <= high or abs(rest) < _NEAR_ZERO * (high - low):
+    if (
+        plan.interface.operating_point
+        or low < 0 < high
+        or not low <= rest <= high
+        or abs(rest) < _NEAR_ZERO * (high - low)
+    ):
         return []
     return [
         f"The log rests at an input of {rest:.4g}, and the controller's output is a change from "
         f"there, which these limits allow one way only. If {low:g} to {high:g} is the actuator's "
-        f"range, give `limits` {low - rest:.4g} {high - rest:.4g} and add {rest:.4g} to the output."
+        f"range, give `actuator` {low:g} {high:g} in their place, or else `limits` "
+        f"{low - rest:.4g} {high - rest:.4g} and add {rest:.4g} to the output."
     ]
 
 
@@ -140,9 +175,11 @@ def _notes(step: JudgedStep) -> list[str]:
 def _warnings(plan: LoopPlan, step: JudgedStep) -> list[str]:
     warnings, size, rest = [], plan.setpoint.size, step.run.rest
     if rest.out_of_reach and not step.fault:
+        drive, level = plan.interface.operating_point or (0, 0)
         warnings.append(
-            f"The limit of {rest.drive:.4g} does not allow the drive of {rest.needed_drive:.4g} "
-            f"that a set point of {size:g} needs; the output settles at {rest.output * size:.4g}."
+            f"The limit of {drive + rest.drive:.4g} does not allow the drive of "
+            f"{drive + rest.needed_drive:.4g} that a set point of {level + size:g} needs; the "
+            f"output settles at {level + rest.output * size:.4g}."
         )
     if offset := weight_offset(plan):
         name = "C, on the derivative" if offset.on_derivative else "B, on the proportional"

@@ -1,11 +1,15 @@
 """The emit stage for C: a `.h` and `.c` pair, laid out by the templates in `templates/c/`."""
 
+import math
 import textwrap
 from typing import Any
+
+import numpy as np
 
 from fdigen.base.resources import render
 from fdigen.base.results import Files
 from fdigen.digital.arithmetic.floating import real
+from fdigen.digital.lowering.terms import LASTING_CHANGES, chatter_samples
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.digital.realise import Realisation
@@ -57,6 +61,17 @@ def _sane_bits(realisation: Realisation) -> int | None:
     return int(number_format.encode(largest, 1.0).view(f"uint{number_format.bits}"))
 
 
+def _constants(realisation: Realisation) -> dict[str, e.Constant]:
+    """A caller may want the operating point and a sample for no reading, even if the C does not."""
+    interface, constants = realisation.interface, {}
+    samples = {"REST_DRIVE": interface.encode_output(interface.rest_drive)}
+    samples["REST_MEASURED"] = interface.encode(interface.rest_measured)
+    samples["NO_READING"] = interface.encode(-math.inf) if interface.format.fixed else np.zeros(())
+    for name, sample in samples.items():
+        constants[name] = e.Constant(sample.item(), interface.format.sample)
+    return constants | realisation.program.named_constants
+
+
 def _header_values(realisation: Realisation) -> dict[str, Any]:
     design, interface, program = realisation.design, realisation.interface, realisation.program
     method = f"{design.spec.method}, n={design.n}"
@@ -69,7 +84,9 @@ def _header_values(realisation: Realisation) -> dict[str, Any]:
         "routines": routines_of(interface).values(),
         "system": textwrap.wrap(str(design.system).replace("*/", "* /"), 84),
         "method": method if design.n else exact,
+        "lasting_changes": LASTING_CHANGES,
+        "chatter_samples": chatter_samples(interface),
         "period": literal(real(interface.dt, period_type)),
-        "constants": {name: literal(each) for name, each in program.named_constants.items()},
+        "constants": {name: literal(each) for name, each in _constants(realisation).items()},
         "members": [(type_name(member.type), member) for member in program.members],
     }

@@ -1,5 +1,6 @@
 """The compiled C as a Python object, which `fdigen.load_c` returns."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -155,12 +156,13 @@ class Filter:
         self._call("preset", input, output)
 
     def update(self, setpoint: float, measured: float) -> float:
-        """Advance a controller with set-point weights by one sample period. Calls `NAME_update`.
+        """Advance a controller by one sample period, from a set point. Calls `NAME_update`.
 
         Parameters
         ----------
         setpoint, measured : float
-            The values at this instant, in the system's input units.
+            The values at this instant, in the system's input units. NaN is a bad reading, in
+            fixed point too if the C has a fault time or a sensor's range.
 
         Returns
         -------
@@ -170,7 +172,7 @@ class Filter:
         Raises
         ------
         InputError
-            If the C was generated without `setpoint_weights`.
+            If the C has no `NAME_update`, which `actuator` or `setpoint_weights` adds.
 
         Examples
         --------
@@ -196,7 +198,7 @@ class Filter:
         Raises
         ------
         InputError
-            If the C was generated without `setpoint_weights`.
+            If the C has no `NAME_update`, which `actuator` or `setpoint_weights` adds.
 
         Examples
         --------
@@ -234,6 +236,57 @@ class Filter:
         3.0
         """
         self._call("track", applied)
+
+    def faulted(self) -> bool:
+        """Whether bad readings have lasted for the fault time. Calls `NAME_faulted`.
+
+        Returns
+        -------
+        bool
+            True while the drive is the safe output.
+
+        Raises
+        ------
+        InputError
+            If the C was generated with neither `actuator` nor `fault_time`.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> bench = {"actuator": (0, 100), "operating_point": (30, 76), "fault_time": 0.02}
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, verify=False, **bench)
+        >>> controller = fdigen.load_c("pi")
+        >>> [controller.update(76, measured) for measured in (76, float("nan"), float("nan"))]
+        [30.0, 30.0, 0.0]
+        >>> controller.faulted()
+        True
+        """
+        return bool(self._call("faulted"))
+
+    def set_feedforward(self, value: float) -> None:
+        """Add a value to the drive, before the limits. Calls `NAME_set_feedforward`.
+
+        Parameters
+        ----------
+        value : float
+            In the system's output units. It holds from the next sample until the next call.
+
+        Raises
+        ------
+        InputError
+            If the C was generated without ``feedforward=True``.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("2 + 10/s", "pi", dt=0.01, limits=(-5, 5), feedforward=True, verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> controller.set_feedforward(7)
+        >>> controller.step(0.0)
+        5.0
+        """
+        if not math.isnan(value):  # the C ignores one too, but fixed point has no sample for it
+            self._call("set_feedforward", value)
 
     def set_gains(self, *gains: float) -> None:
         """Change the gain of each term without a bump in the output. Calls `NAME_set_gains`.

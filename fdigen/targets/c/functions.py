@@ -27,9 +27,9 @@ class FunctionPrinter:
     def function(self, routine: s.Routine) -> Function:
         declared = "".join(f", {type_name(p.type)} {p.name}" for p in routine.parameters)
         result = type_name(routine.result) if routine.result else "void"
-        signature = (
-            f"{result} {self._prefix}_{routine.name}({self._prefix}_state_t *state{declared})"
-        )
+        # A routine that only returns a flag changes nothing.
+        state = f"{'const ' if routine.result == e.BOOLEAN else ''}{self._prefix}_state_t *state"
+        signature = f"{result} {self._prefix}_{routine.name}({state}{declared})"
         self._variable = {assignment.target for assignment in s.find(s.Assign, routine.body)}
         read = set(s.find(e.Local, routine.body))
         unused = [parameter.name for parameter in routine.parameters if parameter not in read]

@@ -138,7 +138,7 @@ def _declarations(interface: Interface) -> dict[str, str]:
     """The prototype of each function, by its name."""
     signatures = {"process": ("void", ["const void *", "void *", "size_t"])}
     for name, routine in routines_of(interface).items():
-        result = routine.result.format.c_type if routine.result else "void"
+        result = routine.result.c_type if routine.result else "void"
         signatures[name] = (result, [each.format.c_type for each in routine.arguments])
     declarations = {}
     for function, (result, parameters) in signatures.items():

@@ -46,7 +46,7 @@ def sketch_header(name: str) -> str:
 
 
 def package_files(interface: Interface, system_text: str) -> Files:
-    """The manifests, the CMake file and an example sketch, below `c/`."""
+    """The manifests, the CMake file and the example sketches, below `c/`."""
     name = interface.name
     system = textwrap.shorten(system_text, _LONGEST_SYSTEM, placeholder=" ...")
     sentence = f"{system} as a {interface.type} filter, sampled every {interface.dt:g} s."
@@ -60,8 +60,11 @@ def package_files(interface: Interface, system_text: str) -> Files:
         "output_range": repr(float(interface.output_range)),
         "period_us": int(min(max(round(interface.dt * 1e6), 1), 2**31)),
     }
-    example = render("package/example.ino.j2", **values)
-    return _manifests(name, sentence) | {"c/examples/StepResponse/StepResponse.ino": example}
+    files = {"c/examples/StepResponse/StepResponse.ino": render("package/example.ino.j2", **values)}
+    if interface.operating_point and interface.limits and interface.limits[0] == 0:
+        heater = render("package/heater.ino.j2", interface=interface, **values)
+        files["c/examples/Heater/Heater.ino"] = heater
+    return _manifests(name, sentence) | files
 
 
 def solver_package_files(solver: SolverInterface) -> Files:

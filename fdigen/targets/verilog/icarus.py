@@ -83,7 +83,7 @@ class Bench:
 
 
 def _columns(module: Module) -> list[str]:
-    return ["gap", "rst", *module.inputs, "expected"]
+    return ["gap", "rst", *module.inputs, *(f"ask_{flag}" for flag in module.flags), "expected"]
 
 
 def _rows(module: Module, script: Script) -> Iterator[list[int]]:
@@ -104,6 +104,8 @@ def _rows(module: Module, script: Script) -> Iterator[list[int]]:
                 if command:
                     row.update(zip(command.arguments, samples, strict=True))
                     row[command.valid] = int(resets or not call.ignored)
+                if call.routine.role is RoutineRole.QUERY:
+                    row[f"ask_{call.routine.name}"] = 1
                 if call.answers:
                     row["expected"] = next(expected)
             yield list(row.values())

@@ -13,7 +13,7 @@ from fdigen.targets.verilog.expressions import ExpressionPrinter, literal
 from fdigen.targets.verilog.memory import ram_addresses
 from fdigen.targets.verilog.microcode import block_ram
 from fdigen.targets.verilog.names import Names
-from fdigen.targets.verilog.ports import FIXED_PORTS, Command, commands_of, input_ports
+from fdigen.targets.verilog.ports import FIXED_PORTS, Command, commands_of, flags_of, input_ports
 from fdigen.targets.verilog.transfers import behaviour_of
 
 
@@ -32,6 +32,11 @@ class Module:
     def inputs(self) -> dict[str, bool]:
         return input_ports(self.commands)
 
+    @property
+    def flags(self) -> list[str]:
+        """The outputs besides those of the sample."""
+        return [each.name for each in flags_of(self.interface)]
+
 
 def verilog_module(realisation: Realisation, options: VerilogOptions) -> Module:
     """The realisation must be in fixed point. Raises InputError for a name that Verilog has."""
@@ -40,7 +45,8 @@ def verilog_module(realisation: Realisation, options: VerilogOptions) -> Module:
         raise InputError("this filter has no state that could hold an output; leave out `presets`")
     commands = commands_of(interface, options.presets)
     ports = input_ports(commands)
-    names = Names(interface.name, [*FIXED_PORTS, *ports, *program.named_constants])
+    flags = [each.name for each in flags_of(interface)]
+    names = Names(interface.name, [*FIXED_PORTS, *ports, *flags, *program.named_constants])
     behaviour, printer = behaviour_of(program, commands, names), ExpressionPrinter(names)
     build = datapaths.parallel if options.parallel else datapaths.shared
     states = behaviour.states
@@ -50,6 +56,7 @@ def verilog_module(realisation: Realisation, options: VerilogOptions) -> Module:
     declared = {
         "inputs": [printer.register(register) for register in behaviour.inputs.values()],
         "states": [(printer.register(state), m) for state, m in states.items()],
+        "outputs": {port: printer.text(value) for port, value in behaviour.flags.items()},
         "resets": {state.name: printer.text(m.initial) for state, m in states.items()},
     }
     datapath = build(behaviour, names, printer)

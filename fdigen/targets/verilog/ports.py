@@ -39,6 +39,11 @@ def commands_of(interface: Interface, presets: bool) -> tuple[Command, ...]:
     return tuple(reversed(commands.values()))
 
 
+def flags_of(interface: Interface) -> list[Signature]:
+    """The routines that a module answers all the time, each on an output of its name."""
+    return [each for each in routines_of(interface).values() if each.role is RoutineRole.QUERY]
+
+
 def input_ports(commands: tuple[Command, ...]) -> dict[str, bool]:
     """Whether each input carries a sample, and not a flag. Those of the sample come first."""
     ports: dict[str, bool] = {}

@@ -41,6 +41,8 @@ class ModuleBehaviour:
     states: dict[e.Local, s.Member]
     output: e.Local
     bodies: dict[Command, list[Transfer]]
+    flags: dict[str, e.Expression]
+    """By port: an output that depends on the states alone."""
 
 
 def operands(expression: e.Expression) -> dict[str, Any]:
@@ -124,7 +126,13 @@ def behaviour_of(program: s.Program, commands: Sequence[Command], names: Names) 
         bodies[command] = list(flattener.flat(routine.body, "", None))
     bodies, needed = _needed_for(output, bodies)
     kept = {state: member for state, member in members.items() if state in needed}
-    return ModuleBehaviour(inputs, kept, output, bodies)
+    flags = {
+        routine.name: rewritten(result.value, lambda node: states.get(node, node))
+        for routine in program.routines
+        if routine.result == e.BOOLEAN
+        for result in s.find(s.Return, routine.body)
+    }
+    return ModuleBehaviour(inputs, kept, output, bodies, flags)
 
 
 def _elements(member: s.Member) -> list[e.State]:

@@ -55,6 +55,7 @@ def _body(realisation: Realisation) -> list[s.Statement] | None:
     interface, program = realisation.interface, realisation.program
     step = program.routine("step")
     controls = interface.limits or interface.rate_limit or interface.tracking_time
+    controls = controls or interface.has_update or interface.feedforward
     if controls or interface.terms or interface.format.fixed or interface.multirate:
         return None
     folds, cells = len(list(s.find(s.Fold, step))), sum(bool(cell_of(b)) for b in step.body)

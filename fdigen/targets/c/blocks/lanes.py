@@ -58,6 +58,9 @@ class Lanes:
         """For the largest stage. None if it is small, or has a subtraction that must be scalar."""
         runs = (list(run) for is_cell, run in groupby(body, lambda x: bool(cell_of(x))) if is_cell)
         cells = max(runs, key=len)
+        first = chains_in(cells)[0]
+        if set(declared(first)) & set(assigned(cells)):  # with no direct term, it starts the sum
+            cells = cells[len(first) :]
         if len(cells) < _FEWEST_CELLS or any(each.ordered for each in s.find(e.Subtract, cells)):
             return None
         # The kernel folds only the compensated states that lie in its tables.
