@@ -22,6 +22,12 @@ def test_the_step_and_the_noise_of_a_sensor_are_found(seed, step, share):
     assert sensor.noise == pytest.approx(np.std(reading - RISE), rel=0.25)
 
 
+def test_bursts_of_an_error_code_side_by_side_stand_out_in_a_short_log():
+    reading = RISE[::12].copy()
+    reading[[11, 12, 13, 16, 17, 18]] = 0
+    assert list(np.flatnonzero(bumps(reading))) == [11, 12, 13, 16, 17, 18]
+
+
 @quick
 @given(seeds)
 def test_plain_noise_has_no_steps_and_no_outliers(seed):

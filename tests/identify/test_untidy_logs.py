@@ -128,6 +128,12 @@ def test_a_coarse_sensor_that_saturates_within_a_few_readings_is_refused():
         fdigen.fit((TIME, DRIVE, reading))
 
 
+def test_a_noisy_output_that_happens_to_start_near_zero_implies_no_step_from_zero():
+    reading = 2.5 + risen(start=-DELAY) + noise(1.2, seed=1)
+    with pytest.raises(fdigen.InputError, match="initial-input"):
+        fdigen.fit((TIME, np.full(len(TIME), 40), reading))
+
+
 def test_a_flat_sensor_with_one_blip_is_not_taken_for_the_drive(tmp_path):
     log = written(tmp_path, a=DRIVE, b=np.where(TIME == 110, 79.25, 79.375))
     with pytest.raises(fdigen.InputError, match=r"no response|does not follow"):

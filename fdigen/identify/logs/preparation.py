@@ -27,6 +27,7 @@ _FEWEST_READINGS = 15
 _PLAIN = [FAMILIES["fopdt"], FAMILIES["sopdt"]]
 _FLEXIBLE = [family for family in FAMILIES.values() if not family.is_costly]
 _NEARLY = 0.8
+_NEAR_ZERO = 0.02  # of the output's range
 _UNLIKELY = 4.5  # standard deviations, for a reading that is odd already
 _WHITE = 0.8  # of the samples are independent: the residual has no trend that a drift could take
 _CLEARLY_BETTER = 0.5  # of the fraction of its output that the other direction leaves unexplained
@@ -98,7 +99,8 @@ def _starts(log: Log, used: np.ndarray, initial_input: float | None) -> list[Exp
         return [from_zero if first and not initial_input else Experiment(log, used, initial_input)]
     if np.ptp(log.input):
         return [Experiment(log, used, first), from_zero] if first else [Experiment(log, used, 0.0)]
-    rises = np.std(output) > 3 * noise
+    # With no logged step, all rests on that zero, and much noise would reach it by chance.
+    rises = np.std(output) > 3 * noise and abs(log.output[0]) <= _NEAR_ZERO * np.ptp(output)
     return [from_zero if starts_at_zero and rises else Experiment(log, used, first)]
 
 

@@ -42,6 +42,9 @@ def bumps(output: Reals) -> Reals:
     """
     from scipy.ndimage import median_filter
 
+    logged, is_code = output, _error_codes(output)
+    # Bursts of them that lie close together would outvote their neighbours in a median.
+    output = np.interp(np.arange(len(logged)), np.flatnonzero(~is_code), logged[~is_code])
     wide = 2 * min(_LONGEST_DROPOUT, len(output) // 12) + 1
     medians = [median_filter(output, size, mode="mirror") for size in (_NEIGHBOURS, wide)]
     noise = max(FAR_OUT * _spread(np.diff(output, 2)) / math.sqrt(6), 2.5 * reading_step(output))
@@ -50,7 +53,19 @@ def bumps(output: Reals) -> Reals:
         odd = np.abs(output - median) > max(noise, fraction * np.ptp(medians[1]))
         if odd.mean() <= _MOST_SUSPECT:
             heights[odd] = (output - median)[odd]
-    return heights
+    return np.where(is_code, logged - output, heights)
+
+
+def _error_codes(output: Reals) -> np.ndarray:
+    """The readings of one repeated value, such as 0 or -127, that is far from every other."""
+    levels = np.unique(output)
+    for code, others in ((levels[0], levels[1:]), (levels[-1], levels[:-1])):
+        at = output == code
+        is_far = len(others) > 2 and np.abs(others - code).min() > np.ptp(others)
+        # The level at which a log starts is the plant at rest.
+        if is_far and not at[0] and 1 < at.sum() <= _MOST_SUSPECT * len(output):
+            return at
+    return np.zeros(len(output), dtype=bool)
 
 
 def rails(output: Reals, used: np.ndarray) -> list[np.ndarray]:
