@@ -19,7 +19,9 @@ from fdigen.numerics.exponentials import SMALLEST_ERROR, Modes, best_modes, kern
 from fdigen.options.design import DesignOptions
 from fdigen.rational.model import Model
 
-EXPLICIT, TWICE_CORRECTED, IMPLICIT = "explicit", "explicit, corrected twice", "implicit"
+EXPLICIT, IMPLICIT = "explicit", "implicit"
+CORRECTIONS = {EXPLICIT: 1, "explicit, corrected twice": 2, "explicit, corrected three times": 3}
+"""The explicit solvers. A correction costs far less than Newton's method."""
 _WHOLE = Modes(np.zeros(1), np.ones(1))
 _USUAL_N = 20
 _BELOW_DURATION, _ABOVE_STEP = 0.01, 10.0  # a method's band, over the duration and over dt

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fdigen
-from fdigen.approx.integrators import EXPLICIT, IMPLICIT, TWICE_CORRECTED, Integrators
+from fdigen.approx.integrators import CORRECTIONS, IMPLICIT, Integrators
 from fdigen.checks.equations.defect import EndDefect
 from fdigen.checks.equations.linear import linear_defect
 from fdigen.digital.program.expressions import FLOAT64
@@ -114,7 +114,7 @@ def test_numpy_takes_over_without_a_compiler(monkeypatch, mixed):
     assert plain["m"] == pytest.approx(np.log(2 + plain.t))
 
 
-@pytest.mark.parametrize("solver", [EXPLICIT, TWICE_CORRECTED, IMPLICIT])
+@pytest.mark.parametrize("solver", [*CORRECTIONS, IMPLICIT])
 def test_the_program_its_c_and_numpy_are_one_solver(solver, mixed):
     equations = read_equations(mixed, "", {})
     scheme = Integrators(tuple(equations.stage_orders), DesignOptions()).scheme(

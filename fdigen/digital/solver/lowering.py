@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fdigen.approx.integrators import IMPLICIT, TWICE_CORRECTED, Scheme
+from fdigen.approx.integrators import CORRECTIONS, IMPLICIT, Scheme
 from fdigen.digital.arithmetic.floating import real
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
@@ -59,7 +59,7 @@ class _Lowering:
         if self._scheme.solver == IMPLICIT:
             solver = corrector.implicit(*parts)
         else:
-            solver = corrector.explicit(*parts, 2 if self._scheme.solver == TWICE_CORRECTED else 1)
+            solver = corrector.explicit(*parts, CORRECTIONS[self._scheme.solver])
         beginning = (*self._initial(), rates, *solver.start, *self._memory.start())
         begin = s.Call(s.Routine("begin", (), (*beginning, s.Assign(_HAS_BEGUN, _TRUE))))
         advance: tuple[s.Statement, ...] = (

@@ -95,8 +95,9 @@ class Memory(ABC):
         self, index: int, old: s.Let, kept: e.State, gain: e.Expression, decay: e.Expression | None
     ) -> list[s.Statement]:
         """Adds a mode to its sum, and advances it. `kept` is all of it, or its low part."""
-        new: e.Expression = e.Add(kept, times(gain, e.Local(f"rate{index}", self._type)))
-        new = e.Subtract(new, times(decay, old.local)) if decay else new
+        # In this order, two fused operations change it in its own register.
+        faded = e.Subtract(kept, times(decay, old.local)) if decay else kept
+        new = e.Add(faded, times(gain, e.Local(f"rate{index}", self._type)))
         return [old, s.increase(e.Local(f"sum{index}", self._type), old.local), s.Assign(kept, new)]
 
 

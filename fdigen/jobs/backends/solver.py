@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from fdigen.approx.integrators import EXPLICIT, IMPLICIT, TWICE_CORRECTED, Scheme
+from fdigen.approx.integrators import CORRECTIONS, IMPLICIT, Scheme
 from fdigen.base import tools
 from fdigen.base.results import Files
 from fdigen.checks.equations.code import check_calls
@@ -33,7 +33,7 @@ class Realised:
 
 
 def design(request: EquationRequest) -> Scheme:
-    limits, solvers = request.limits(), (EXPLICIT, TWICE_CORRECTED, IMPLICIT)
+    limits, solvers = request.limits(), (*CORRECTIONS, IMPLICIT)
     return search.piloted(request, limits, solvers, _KERNEL_ERROR * limits.defect)
 
 

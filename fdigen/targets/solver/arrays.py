@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fdigen.approx.integrators import IMPLICIT, TWICE_CORRECTED, Scheme
+from fdigen.approx.integrators import CORRECTIONS, IMPLICIT, Scheme
 from fdigen.base.arrays import Reals
 from fdigen.digital.solver.corrector import MOST_ITERATIONS, NUDGE, SETTLED, TINY
 from fdigen.system.equations.formula import TIME, Formula
@@ -82,7 +82,7 @@ class ArraySolver:
             self._newton(base)
         else:
             rate, self._earlier = 2 * self._rate - self._earlier, self._rate
-            for _ in range(3 if self._scheme.solver == TWICE_CORRECTED else 2):
+            for _ in range(1 + CORRECTIONS[self._scheme.solver]):
                 self._x = base + self._gain * rate
                 rate = self._rates(self._x)
             self._rate = rate
