@@ -13,6 +13,7 @@ from fdigen.digital.solver.formulas import times
 TABLE = "table"
 # A float that takes more steps than this to fade would gather 1e-5 of rounding.
 _LONGEST_PLAIN = 1000
+_LEAST_LEFT = 1e-6  # of a mode after one step; below it, an early one would be mostly rounding
 _NEGLIGIBLE = 1e-30
 _DECAYS, _GAINS, _FIRST_GAINS = range(3)
 
@@ -62,8 +63,8 @@ class Memory(ABC):
     def update(self) -> list[s.Statement]:
         statements: list[s.Statement] = []
         for index, each in enumerate(self._integrals):
-            rate, last = s.Let(f"rate{index}", each.rate), self._starts[each.order] + 1
-            statements += [rate, s.Let(f"sum{index}", times(self._number(last), rate.local))]
+            rate = s.Let(f"rate{index}", each.rate)
+            statements += [rate, s.Let(f"sum{index}", times(self._last(each.order), rate.local))]
         sums = [
             s.Assign(each.known, e.Local(f"sum{index}", self._type))
             for index, each in enumerate(self._integrals)
@@ -80,6 +81,9 @@ class Memory(ABC):
     @abstractmethod
     def _update_modes(self) -> list[s.Statement]:
         """Mode by mode, so that states of one order share each number."""
+
+    def _last(self, order: float) -> e.Expression:
+        return self._number(self._starts[order] + 1)
 
     def _banks(self) -> Iterator[tuple[float, int, list[int]]]:
         """Each order, with the count of its modes and the integrals that have them."""
@@ -151,16 +155,18 @@ class TabledMemory(Memory):
 
 
 class WrittenMemory(Memory):
-    """Its numbers are constants in straight code. In float, its slow modes are compensated."""
+    """Its numbers are constants in straight code. In float, its slow modes are compensated.
+
+    The others are kept a step early, as they were before they last faded. Their new value is then
+    what the sum needs, so the old one takes no register.
+    """
 
     def __init__(self, scheme: Scheme, integrals: Sequence[Integral], type: e.Type) -> None:
         super().__init__(scheme, integrals, type)
         self._counts = {"mode": 0, "low": 0}
         self._places: dict[tuple[int, int], e.State] = {}
         for order, mode, indices in self._modes():
-            is_slow = scheme.weights[order].decays[mode] * _LONGEST_PLAIN < 1
-            is_compensated = type == e.FLOAT32 and is_slow and scheme.steps > _LONGEST_PLAIN
-            name = "low" if is_compensated else "mode"
+            name = "low" if self._is_compensated(order, mode) else "mode"
             for index in indices:
                 self._places[index, mode] = e.State(name, type, self._counts[name])
                 self._counts[name] += 1
@@ -194,7 +200,8 @@ class WrittenMemory(Memory):
             s.Reset(member) for member in self.members() if member.name in ("high", "turn")
         ]
         for order, mode, indices in self._modes():
-            gain = self._number(self._row(order, _FIRST_GAINS) + mode)
+            first = self._scheme.weights[order].first_gains[mode]
+            gain = self._real(first / (self._fading(order, mode) or 1))
             statements += [
                 s.Assign(self._places[index, mode], times(gain, self._integrals[index].rate))
                 for index in indices
@@ -208,13 +215,34 @@ class WrittenMemory(Memory):
         ]
         return [*blocks, *self._fold()]
 
+    def _fading(self, order: float, mode: int) -> float | None:
+        """What a step leaves of a mode, if that is kept a step early."""
+        left = 1 - float(self._scheme.weights[order].decays[mode])
+        return left if left > _LEAST_LEFT and not self._is_compensated(order, mode) else None
+
+    def _is_compensated(self, order: float, mode: int) -> bool:
+        is_slow = self._scheme.weights[order].decays[mode] * _LONGEST_PLAIN < 1
+        return bool(self._type == e.FLOAT32 and is_slow and self._scheme.steps > _LONGEST_PLAIN)
+
+    def _last(self, order: float) -> e.Expression:
+        """Less what the early modes bring of the same rate."""
+        weights = self._scheme.weights[order]
+        fadings = [self._fading(order, mode) for mode in range(len(weights.gains))]
+        early = sum(gain / left for gain, left in zip(weights.gains, fadings, strict=True) if left)
+        return self._real(round(1 - early / weights.last, 12) * weights.last)
+
     def _update(self, order: float, mode: int, index: int) -> list[s.Statement]:
-        kept = self._places[index, mode]
+        weights, kept = self._scheme.weights[order], self._places[index, mode]
         whole = e.Add(e.State("high", self._type, kept.index), kept) if kept.name == "low" else kept
+        left, decay = self._fading(order, mode), weights.decays[mode]
+        gain = self._real(weights.gains[mode] / (left or 1))
         old = s.Let(f"old{index}_{mode}", whole)
-        gain = self._number(self._row(order, _GAINS) + mode)
-        decay = self._scheme.weights[order].decays[mode]
-        return self._advanced(index, old, kept, gain, self._real(decay) if decay else None)
+        _, summed, advance = self._advanced(
+            index, old, kept, gain, self._real(decay) if decay else None
+        )
+        if not left:
+            return [old, summed, advance]
+        return [old, advance, s.increase(e.Local(f"sum{index}", self._type), kept)]
 
     def _fold(self) -> list[s.Statement]:
         if not self._counts["low"]:
