@@ -59,7 +59,7 @@ def test_links_lead_somewhere():
 
 
 def test_the_reference_has_every_option_and_public_name():
-    pages = ("commands", "spectra", "step-tests", "tuning")
+    pages = ("commands", "equations", "spectra", "step-tests", "tuning")
     commands = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in pages)
     python = (ROOT / "docs/python.md").read_text()
     flags = FLAGS.values()

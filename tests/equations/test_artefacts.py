@@ -69,7 +69,7 @@ def test_float_keeps_a_long_tail(tmp_path):
     ("command", "pattern", "replacement"),
     [
         ("c", "", ""),
-        ("c", r"sum0 \+= old0_5;", ""),
+        ("c", r"sum0 \+= state->mode\[5\];", ""),
         ("c", r"state->p_k = value;", "(void)value;"),
         ("c", r" \+ v_u;", ";"),
         ("c", r"states\[0\] = state->x\[0\];", "states[0] = 0.0f;"),

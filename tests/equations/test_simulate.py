@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 from dataclasses import replace
 
 import mpmath
@@ -168,9 +169,13 @@ def test_a_step_that_misses_the_log_fails():
     assert not fdigen.simulate("s^-0.5", input=(time, np.cos(200 * np.pi * time)), dt=0.01).passed
 
 
-def test_a_fitted_plant_follows_its_own_log(examples):
-    plant, log = examples.parent / "tests/stored/fit-2/plant", examples / "oven-step.csv"
-    solved = fdigen.simulate(plant, input=log, columns="input=2")
+def test_a_fitted_plant_follows_its_own_log_and_keeps_its_fit(examples, tmp_path):
+    plant = shutil.copytree(examples.parent / "tests/stored/fit-2/plant", tmp_path / "plant")
+    log = examples / "oven-step.csv"
+    solved = fdigen.simulate(plant, plant, input=log, columns="input=2")
+    assert (plant / "fit.json").exists() and "fit" in json.loads(
+        (plant / "report.json").read_text()
+    )
     measured = np.loadtxt(log, delimiter=",", skiprows=2)[:, 2]
     assert np.std(solved["y"] - measured) < 0.01 * np.ptp(measured)
     assert abs(np.mean(solved["y"] - measured)) < 0.01 * np.ptp(measured)

@@ -242,7 +242,8 @@ class WrittenMemory(Memory):
         )
         if not left:
             return [old, summed, advance]
-        return [old, advance, s.increase(e.Local(f"sum{index}", self._type), kept)]
+        summed = s.increase(e.Local(f"sum{index}", self._type), kept)
+        return [old, advance, summed] if decay else [advance, summed]
 
     def _fold(self) -> list[s.Statement]:
         if not self._counts["low"]:

@@ -1,6 +1,7 @@
 """`simulate` for a linear system or a fit: its exact response to a step or to a log."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,17 +34,19 @@ _UNIT_STEP = Drive((Wave(1.0),), ("The input is a unit step at t = 0. `input` gi
 
 
 @dataclass(frozen=True)
-class _Source:
+class LinearSource:
     plant: Plant
+    text: str
     arguments: tuple[str, ...]
+    files: Mapping[str, str] = field(default_factory=dict)
+    """The fit or the tuning, which a run into its own folder must not lose."""
     sections: tuple[Section, ...] = ()
     warnings: tuple[str, ...] = ()
     rest: tuple[float, float] | None = None
     """The input and the output at which a fitted plant rests."""
 
 
-def linear_response(subject: Subject, given: Given) -> tuple[Trajectory, tuple[str, ...]]:
-    """The result, and what stands for the system in a command line."""
+def linear_response(subject: Subject, given: Given) -> tuple[Trajectory, LinearSource]:
     for name in sorted(given.keys() & set(_FOR_EQUATIONS)):
         raise InputError(
             f"`{name}` is for equations. A linear system is simulated exactly, with no model; "
@@ -83,9 +86,8 @@ def linear_response(subject: Subject, given: Given) -> tuple[Trajectory, tuple[s
     section = linear_section(arrays, errors, limits)
     warnings = [*source.warnings, *drive_warnings(drive, duration)]
     sections = [*source.sections, replace(section, notes=drive.notes, warnings=warnings)]
-    text = str(source.plant)
-    result = Trajectory.of(output.name, text, sections, arrays, ["y"], errors and defect)
-    return result, source.arguments
+    result = Trajectory.of(output.name, source.text, sections, arrays, ["y"], errors and defect)
+    return result, source
 
 
 def _error_of_sampling(
@@ -107,9 +109,10 @@ def _error_of_sampling(
     return float(np.abs(outputs - finer).max() / max(np.abs(finer).max(), np.finfo(float).tiny))
 
 
-def _source(subject: Subject) -> _Source:
+def _source(subject: Subject) -> LinearSource:
     if isinstance(subject, Plant):
-        return _Source(subject, (str(subject),))
+        text = str(subject if subject.delay else subject.system)
+        return LinearSource(subject, text, (str(subject),))
     if isinstance(subject, Measurement):
         raise InputError(
             f"{subject.argument} holds measurements. Fit them first, with fdigen fit DATA -o DIR, "
@@ -117,9 +120,16 @@ def _source(subject: Subject) -> _Source:
         )
     request = request_for(subject, {})
     source = request.source
-    failed = tuple(source.failed_sections)
+    built = LinearSource(
+        Plant(request.system),
+        request.text,
+        source.arguments,
+        source.files,
+        tuple(source.failed_sections),
+        source.warnings,
+    )
     if isinstance(subject, Fit) and isinstance(plant := subject.saved.model, Plant):
         point = subject.saved.evidence.operating_point if subject.saved.evidence else None
-        rest = (point.input, point.output) if point else None
-        return _Source(plant, source.arguments, failed, tuple(subject.saved.warnings), rest)
-    return _Source(Plant(request.system), source.arguments, failed, source.warnings)
+        rest, warnings = (point.input, point.output) if point else None, subject.saved.warnings
+        return replace(built, plant=plant, text=str(plant), warnings=tuple(warnings), rest=rest)
+    return built

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdigen import storage
 from fdigen.approx.integrators import EXPLICIT, IMPLICIT
+from fdigen.base.results import Files
 from fdigen.checks.equations.verdict import most_judged
 from fdigen.inputs.subject import resolve_task
 from fdigen.jobs.equations import search
@@ -32,18 +33,20 @@ def run_simulation(system: object, output: str | Path | None, given: Given) -> T
     folder = folder or task.output
     if folder:
         storage.check_target(folder, [TRAJECTORY_FILE, *REPORT_PATHS])
+    files: Files = {}
     if isinstance(task.subject, Equations):
         result = _solved(equation_request("simulate", task.subject, task.options))
         arguments: tuple[str, ...] = (task.subject.argument,)
     else:
         from fdigen.jobs.equations.linear import linear_response
 
-        result, arguments = linear_response(task.subject, task.options)
+        result, source = linear_response(task.subject, task.options)
+        arguments, files = source.arguments, dict(source.files)
     arguments += ("-o", str(folder)) if folder else ()
     result = result.made_by(
         "simulate", command_line("simulate", arguments, repeatable(task.options))
     )
-    return publish(folder, result, trajectory_file(result)) if folder else result
+    return publish(folder, result, files | trajectory_file(result)) if folder else result
 
 
 def _solved(request: EquationRequest) -> Trajectory:
