@@ -63,7 +63,7 @@ def verify(request: EquationRequest, realised: Realised, folder: Path) -> list[S
     verdict = judge(request.equations, request.drive, bench.dt, trace, finer, bench.steps)
     advice = equations.defect_advice(request.integrators, "Shorten `dt`.")
     if trace.blow_up:
-        advice = f"ngspice stopped after {trace.blow_up.text(request.equations.names)}. {advice}"
+        advice = equations.blow_up_advice(trace.blow_up, request.equations.names, advice)
     said = simulation.complaints
     section = replace(
         describe(request, realised)[0],

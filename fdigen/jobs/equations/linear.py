@@ -55,7 +55,7 @@ def linear_response(subject: Subject, given: Given) -> tuple[Trajectory, LinearS
     options, output = EquationOptions.read(given), OutputOptions.read(given)
     asked_dt, logged = DesignOptions.read(given).dt, logged_input(options, ["u"], given)
     duration, limits = duration_of(options, logged), limits_of(options, asked_dt, USUAL_TOLERANCE)
-    source, drive = _source(subject), logged or _UNIT_STEP
+    source, drive = _source(subject, given), logged or _UNIT_STEP
     rest = (0.0, 0.0)
     if logged and source.rest:
         rest = source.rest
@@ -109,7 +109,7 @@ def _error_of_sampling(
     return float(np.abs(outputs - finer).max() / max(np.abs(finer).max(), np.finfo(float).tiny))
 
 
-def _source(subject: Subject) -> LinearSource:
+def _source(subject: Subject, given: Given) -> LinearSource:
     if isinstance(subject, Plant):
         text = str(subject if subject.delay else subject.system)
         return LinearSource(subject, text, (str(subject),))
@@ -118,7 +118,7 @@ def _source(subject: Subject) -> LinearSource:
             f"{subject.argument} holds measurements. Fit them first, with fdigen fit DATA -o DIR, "
             "and simulate that folder; a log that drives a system is its `input`"
         )
-    request = request_for(subject, {})
+    request = request_for(subject, {name: given[name] for name in given.keys() & {"set"}})
     source = request.source
     built = LinearSource(
         Plant(request.system),

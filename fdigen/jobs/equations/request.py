@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from fdigen.approx.integrators import Integrators
 from fdigen.base.errors import InputError
 from fdigen.checks.equations.verdict import Limits
-from fdigen.inputs.logs.drive import logged_drive
 from fdigen.options.code import CodeOptions
 from fdigen.options.design import DesignOptions
 from fdigen.options.equations import EquationOptions
@@ -102,6 +101,8 @@ def logged_input(options: EquationOptions, names: list[str], given: Given) -> Dr
         for name in given.keys() & set(LOG_LAYOUT):
             raise InputError(f"`{name}` is for a log; give that as `input`, or leave it out")
         return None
+    from fdigen.inputs.logs.drive import logged_drive  # the readers of tables are slow to import
+
     for name in set(ParameterOptions.read(given).set or ()) & set(names):
         raise InputError(f"`set` holds {name}, and `input` drives it; leave one of them out")
     return logged_drive(options.input, names, given)

@@ -14,7 +14,7 @@ from fdigen.numerics.exponentials import Modes
 from fdigen.report.result import Curve, Plot, Section, Table
 from fdigen.system.equations.drive import Drive
 from fdigen.system.equations.model import Equations
-from fdigen.targets.solver.running import Trace
+from fdigen.targets.solver.running import BlowUp, Trace
 
 _MOST_TRACES, _MOST_PORTRAITS = 6, 3
 _TRACE_POINTS, _PORTRAIT_POINTS, _ERROR_POINTS = 50_000, 8000, 400
@@ -114,6 +114,13 @@ def defect_advice(integrators: Integrators, otherwise: str = "") -> str:
             "have. Raise `n`, widen a method's `band`, or leave out `method` and `n`."
         )
     return otherwise or "Shorten `dt`, or give `solver` implicit."
+
+
+def blow_up_advice(blow_up: BlowUp, names: Sequence[str], otherwise: str) -> str:
+    return (
+        f"The run broke off after {blow_up.text(names)}. If fdigen simulate stops there too, the "
+        f"equations blow up. If not: {otherwise}"
+    )
 
 
 def with_verdict(

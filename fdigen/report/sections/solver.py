@@ -43,7 +43,7 @@ def solver_section(
     cures += ", or `type` double if the equations are stiff." if interface.type == "float" else "."
     advice = equations.defect_advice(integrators, cures)
     if trace.blow_up:
-        advice = f"The solution blew up after {trace.blow_up.text(interface.states)}. {advice}"
+        advice = equations.blow_up_advice(trace.blow_up, interface.states, advice)
     calls = calls if verdict.defect <= limits.defect else replace(calls, advice="")
     section = replace(
         described, checks=[calls], plots=equations.trace_plots(interface.states, trace)
