@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @public
 @with_options("fit", FitKeywords)
 def fit(
-    data: str | Path | Sequence[ArrayLike],
+    data: str | Path | Sequence[str | Path] | Sequence[ArrayLike],
     output: str | Path | None = None,
     **options: Unpack[FitKeywords],
 ) -> Result:
@@ -33,6 +33,7 @@ def fit(
         ``(times, inputs, outputs)``, with the times in seconds. Or, with ``model="cells"``, a
         thermal impedance as ``(times, Zth)``. Or a project file whose `system`
         names a file.
+        With `variable`, a list of spectra, or one file of several sweeps.
     output : str or Path, optional
         A folder for the fit and its report. `spice`, `c`, `build` and `design` take that folder
         as their system, and the folder of a step test also serves as a plant.

@@ -26,6 +26,8 @@ class _Source(TypedDict, total=False):
     fixture: str | None
     sweep: int | str | None
     drop: Iterable[int] | str | None
+    variable: str | None
+    at: ArrayLike | None
 
 
 class _Band(TypedDict, total=False):
@@ -122,6 +124,7 @@ class CKeywords(_Program, _Equations, total=False):
     form: str | None
     guard: bool | None
     cmsis: bool | None
+    vary: Mapping[str, Sequence[float | str]] | Sequence[Any] | None
 
 
 class VerilogKeywords(_Program, total=False):

@@ -68,6 +68,7 @@ _writing_command(
     api.c,
     "Write C, then compile and verify it.",
     'c "2 + 0.5/s^0.8" --dt 1ms --limits -10 10 --plant "1/(s^1.2 + 1)" -o pi',
+    'c "s^-a" --vary a 0.1 0.9 --band 0.1 300 --dt 1ms -o half',
     'c "s^-0.5" --type q31 --input-range 5 -o half',
 )
 _writing_command(
@@ -91,16 +92,17 @@ _writing_command(
     epilog=_examples(
         "fit cell.DTA -o cell",
         'fit cell.DTA --circuit "R0-p(R1,CPE1)-W1"',
+        "fit low.csv mid.csv high.csv --variable soc --at 0.1 0.5 0.9 -o cell",
         "fit log.csv --validate second-log.csv -o plant",
     ),
 )
-@click.argument("data")
+@click.argument("data", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="DIR", help="Save the fit and its report there.")
 @_json
-def fit(data: str, output: str | None, as_json: bool, **options: Any) -> int:
+def fit(data: tuple[str, ...], output: str | None, as_json: bool, **options: Any) -> int:
     """Fit a network to a measured spectrum, or a plant to a step test."""
     with progress.shown():
-        result = api.fit(data, output, **options)
+        result = api.fit(data if data[1:] else data[0], output, **options)
     return print_result(result, as_json)
 
 

@@ -9,6 +9,7 @@ from fdigen.options.commands import COMMANDS, spelt
 from fdigen.options.schema import Option
 
 _NEGATIVE_EXPRESSION = re.compile(r"-\s*([\d.(\[{sS√]|pi|tanh|coth)")
+_NUMBER = re.compile(r"[-−+]?[\d.,]+([eE][-+]?\d+)?[,;]?")
 
 
 class JobCommand(click.Command):
@@ -27,11 +28,24 @@ class JobCommand(click.Command):
         options = (p for p in self.params if isinstance(p, click.Option) and not p.is_flag)
         counts = {flag: option.nargs for option in options for flag in option.opts}
         words, values_due = [], 0
-        for word in args:
+        for word in self._with_numbers_joined(args):
             negative = not values_due and _NEGATIVE_EXPRESSION.match(word)
             words.append("−" + word[1:] if negative else word)
             values_due = values_due - 1 if values_due else counts.get(word, 0)
         return super().parse_args(ctx, words)
+
+    def _with_numbers_joined(self, args: list[str]) -> list[str]:
+        """Click counts an option's values, so any number of them become one, as if in quotes."""
+        flags = {
+            flag for p in self.params if getattr(p, "metavar", "") == "VALUES" for flag in p.opts
+        }
+        words: list[str] = []
+        for word in args:
+            if len(words) > 1 and words[-2] in flags and _NUMBER.fullmatch(word):
+                words[-1] += f" {word}"
+            else:
+                words.append(word)
+        return words
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         general = [*self.own, self.get_help_option(ctx)]

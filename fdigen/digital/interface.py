@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Reals
 from fdigen.digital.formats import FORMATS, NumberFormat, power_of_two_above
+from fdigen.digital.schedule import Schedule
 from fdigen.rational.discrete import DiscreteModel
 
 _GAIN_HEADROOM = 8  # a fixed-point gain can be raised to at least this many times its first value
@@ -105,6 +106,8 @@ class Interface:
     safe_output: float = 0.0
     """The drive in a fault, and for bad readings before the first good one."""
     feedforward: bool = False
+    schedule: Schedule | None = None
+    """If parameters change at run time. `model` is then the filter at the middle of their range."""
 
     @property
     def watches_sensor(self) -> bool:

@@ -81,22 +81,28 @@ def realise(
     log: LoggedLevels | None = None,
 ) -> Realisation:
     """`design` is a prototype with its `dt`; where the options need terms, the sum of `terms`."""
-    interface = _interface(name, design, options, terms, log)
-    _check_controller(interface)
+    interface = interface_of(name, design, options, terms, log)
+    check_controller(interface)
     branches = branches_of(interface)
     if interface.format.is_short:
         check_span(interface, design)
         interface, branches = with_integers(interface, branches, design)
     if interface.form == "multirate":
         interface = replace(interface, multirate=slow_parts(interface, branches, design))
+    return lowered(design, interface, branches, options)
+
+
+def lowered(
+    design: Design, interface: Interface, branches: tuple[Branch, ...], options: CodeOptions
+) -> Realisation:
     interface = replace(interface, held_poles=_held_poles(interface, branches, options))
     program = lower(interface, branches, options.guard)
     ranges = interface.input_range, interface.output_range
-    interface = replace(interface, design_id=design_id(name, interface.dt, ranges, program))
-    return Realisation(design, interface, branches, program)
+    identity = design_id(interface.name, interface.dt, ranges, program)
+    return Realisation(design, replace(interface, design_id=identity), branches, program)
 
 
-def _interface(
+def interface_of(
     name: str,
     design: Design,
     options: CodeOptions,
@@ -135,7 +141,7 @@ def _interface(
     return replace(interface, output_range=output_range)
 
 
-def _check_controller(interface: Interface) -> None:
+def check_controller(interface: Interface) -> None:
     """Refuses a feature that would do nothing in this controller, or not what it says."""
     weights, actions = interface.setpoint_weights, {term.action for term in interface.terms}
     if weights and "p" not in actions and (weights[0] != 1 or "d" not in actions):

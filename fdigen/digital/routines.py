@@ -6,7 +6,7 @@ body in `lowering/`. The table depends on the interface alone, so a stored folde
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -16,6 +16,7 @@ import numpy as np
 from fdigen.base.errors import InputError
 from fdigen.digital.formats import NumberFormat
 from fdigen.digital.interface import Interface
+from fdigen.digital.schedule import setter_name
 
 
 class RoutineRole(Enum):
@@ -180,7 +181,15 @@ def every_routine(interface: Interface) -> tuple[Signature, ...]:
             option="tracking",
             present=bool(interface.tracking_time),
         ),
+        *_setters(interface),
     )
+
+
+def _setters(interface: Interface) -> Iterator[Signature]:
+    if schedule := interface.schedule:
+        for place, each in enumerate(schedule.parameters):
+            value = Value("value", interface.format, schedule.full_scale(each), each.name)
+            yield Signature(setter_name(each), RoutineRole.COMMAND, (value,), request=0x20 + place)
 
 
 def routines_of(interface: Interface) -> dict[str, Signature]:

@@ -116,8 +116,8 @@ def _tidy(table: Mapping[str, Any], known: Collection[str], where: str) -> dict[
             raise InputError(f"unknown key {written[:40]!r}{where}{hint}")
         if key in tidy:
             raise InputError(f"the key {key!r} is given twice{where}")
-        nested = isinstance(value, dict) and key not in ("systems", "columns", "set")
-        if nested or (isinstance(value, list) and key not in _LISTS):
+        nested = isinstance(value, dict) and key not in ("systems", "columns", "set", "vary")
+        if nested or (isinstance(value, list) and key not in (*_LISTS, "system")):
             raise InputError(f"{key!r}{where} takes a single value, not a list or a table")
         tidy[key] = value
     return tidy
@@ -160,6 +160,8 @@ def _project(top: dict[str, Any], path: Path) -> Project:
 
 def _entry(table: dict[str, Any], folder: Path, where: str) -> Entry:
     # Beside a spectrum, a circuit is what to fit to it.
+    if isinstance(spectra := table.get("system"), list):
+        table = table | {"system": [_path(each, folder) for each in spectra]}
     is_file = names_file(table.get("system"), folder)
     named = sum(key in table for key in _ONE_OF) or "plant" in table  # a plant alone is to be tuned
     if named != 1 and not is_file:

@@ -15,6 +15,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """Each guess that could be wrong, with the option that settles it."""
+    sweeps: int = 1
+    """How many the file holds, if it is a spectrum."""
 
     def echo(self) -> list[str]:
         taken = "; ".join(f"{role} from {column}" for role, column in self.columns.items())

@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias, overload
 
@@ -21,16 +21,16 @@ from fdigen.inputs.equations import equations_in
 from fdigen.inputs.project import Project, names_file, read_project
 from fdigen.inputs.stored.fit import FIT_FILE, SavedFit, is_saved_fit, load_fit
 from fdigen.inputs.stored.tune import TUNE_FILE, SavedTune, load_tune
+from fdigen.inputs.varying import SpectraFit, SpectrumSet, named_expression, spectra_subject
 from fdigen.options.design import DesignOptions
 from fdigen.options.fit import DataOptions, StepTestOptions
-from fdigen.options.parameters import ParameterOptions
 from fdigen.options.schema import Given
 from fdigen.options.source import SourceOptions
 from fdigen.system.circuit import Circuit, impedance
 from fdigen.system.delay import Plant
 from fdigen.system.equations.model import Equations
 from fdigen.system.expression import System
-from fdigen.system.names import require_names, with_values
+from fdigen.system.family import Family
 from fdigen.system.objects import as_plant, as_system
 from fdigen.system.readers import read_outline, read_saved_model
 
@@ -90,7 +90,8 @@ class Tuning:
 
 Subject: TypeAlias = (
     System | Plant | Equations | EquivalentCircuit | Measurement | Fit | Tuning | Project
-)
+    | Family | SpectrumSet | SpectraFit
+)  # fmt: skip
 Role = Literal["system", "plant", "data", "run"]
 """What a command takes its input for. One folder can hold a system, a plant and C. A run takes
 any system, and also an expression with a dead time."""
@@ -110,23 +111,22 @@ def resolve(
         return load_build(Path(str(given)))
     if _has_suffix(given, ".toml"):
         return read_project(Path(argument(given)))
+    names_path = names_file(given) or _has_suffix(given, ".json")
+    if spectra := spectra_subject(given, names_path, options):
+        return spectra
     if role == "data":
         return read_measurement(given, options)
     if equations := equations_in(given, options):
         if role == "plant":
             raise InputError(NOT_FOR_EQUATIONS)
+        if "vary" in options:
+            raise InputError("`vary` is for an expression; in equations, make that name an input")
         return equations
     if role == "run":
         is_expression = given is not None and not names_file(given) and "circuit" not in options
         role = "plant" if is_expression and not _is_spectrum(given) else "system"
-    names_path = names_file(given) or _has_suffix(given, ".json")
-    if values := ParameterOptions.read(options).set:
-        if names_path or not isinstance(given, str):
-            raise InputError(
-                "`set` is for a name in an expression, and this has none; leave it out"
-            )
-        require_names(given, values, "`set`")
-        given = with_values(given, values)
+    if isinstance(given := named_expression(given, names_path, options), Family):
+        return given
     if names_path and (stored := _stored(argument(given), role)):
         _refuse_idle_options(stored, options)
         return stored
@@ -166,14 +166,19 @@ def resolve_task(command: str, given: object, role: Role, options: Given) -> Tas
 
 def still_needed(subject: Subject, options: Given) -> Given:
     """An expression is repeated with its values in place, where `set` would find no name."""
-    is_settled = isinstance(subject, System | Plant)
-    return {name: value for name, value in options.items() if name != "set" or not is_settled}
+    settled: tuple[str, ...] = ("set", "vary") if isinstance(subject, System | Plant) else ()
+    if isinstance(subject, Family):
+        options = {**options, "vary": [astuple(each) for each in subject.parameters]}
+        settled = ("set",)
+    return {name: value for name, value in options.items() if name not in settled}
 
 
 def known_plant(subject: Subject) -> KnownPlant:
     """What is known of a subject that was resolved as a plant."""
     if isinstance(subject, Plant):
         return KnownPlant(subject)
+    if isinstance(subject, SpectraFit):
+        raise InputError("that is a fit of spectra; a plant comes from a fit to a step test")
     if not isinstance(subject, Fit):
         raise _not_a_plant("a project file")
     saved = subject.saved

@@ -18,8 +18,10 @@ from fdigen.inputs.reading import Reading
 from fdigen.inputs.stored.fit import FIT_FILE, SavedFit
 from fdigen.inputs.stored.report import reports_on
 from fdigen.inputs.subject import Fit, Measurement, argument, resolve_task
+from fdigen.inputs.varying import SpectraFit, SpectrumSet
 from fdigen.jobs.fitted import Fitted
 from fdigen.jobs.publishing import output_folder, publish
+from fdigen.jobs.spectra import run_spectra_fit
 from fdigen.jobs.transients import fitted_cells, reopened_cells, transient_in
 from fdigen.options.commands import command_line
 from fdigen.options.design import DesignOptions
@@ -37,6 +39,12 @@ from fdigen.system.delay import Plant
 def run_fit(data: object, output: str | Path | None, given: Given) -> Result:
     task = resolve_task("fit", data, "data", given)
     measurement, given, folder = task.subject, task.options, output_folder(output) or task.output
+    if isinstance(measurement, SpectrumSet):
+        return run_spectra_fit(measurement, folder, given)
+    if isinstance(measurement, SpectraFit):
+        raise InputError(
+            f"{measurement.arguments[0]} is a finished fit; give the spectra themselves"
+        )
     assert isinstance(measurement, Measurement)  # a project file cannot name another
     name = OutputOptions.read(given).name
     if folder is not None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fdigen.approx.design import Design, approximate, with_warnings
 from fdigen.inputs.subject import resolve_task
-from fdigen.jobs.request import Request, read_request, request_for
+from fdigen.jobs.request import Request, at_one_value, read_request, request_for
 from fdigen.options.commands import command_line
 from fdigen.options.design import ModelOptions
 from fdigen.options.schema import Given
@@ -40,6 +40,7 @@ def comparison(system: object, folder: Path | None, options: Given) -> Result:
     task = resolve_task("compare", system, "system", options)
     # Any method that takes -k will do for reading the options.
     request, options = request_for(task.subject, {"method": "wei2", **task.options}), task.options
+    at_one_value(request, "compare")
     if request.spec.is_controller and not request.tuned_for:
         options = {"exact_integrator": True, **options}  # the command has no flag for limits
     section = comparison_section(compare_methods(request.system, request.spec))

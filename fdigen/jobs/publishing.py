@@ -21,7 +21,7 @@ _OUTPUTS = {
     # A module goes with its C, since it may not be the twin of any other.
     "c": (
         ("c/", "hil/", "verilog/"),
-        ("c", "cmsis", "loop", "verilog", "synthesis", *HIL_SECTIONS),
+        ("c", "range", "cmsis", "loop", "verilog", "synthesis", *HIL_SECTIONS),
     ),
     "spice": (("spice/",), ("spice", "monte_carlo")),
     "fit": (("fit.json",), ("data", "fit", "validation")),

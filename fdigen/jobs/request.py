@@ -15,7 +15,8 @@ from fdigen.base.errors import InputError
 from fdigen.base.results import Check
 from fdigen.control.conditions import LoopConditions, logged_change
 from fdigen.control.evidence import KnownPlant, LoopBounds
-from fdigen.identify.spectra.spectrum import SpectrumModel
+from fdigen.identify.spectra.shared_network import SharedFit
+from fdigen.identify.spectra.spectrum import Spectrum, SpectrumModel
 from fdigen.identify.transients.transient import Recording, TransientModel
 from fdigen.inputs.stored.fit import FIT_FILE
 from fdigen.inputs.stored.tune import TUNE_FILE, TUNED_ON_ONE_PLANT
@@ -30,6 +31,7 @@ from fdigen.inputs.subject import (
     resolve,
     resolve_task,
 )
+from fdigen.inputs.varying import SpectraFit, SpectrumSet
 from fdigen.options.code import CodeOptions
 from fdigen.options.design import DesignOptions
 from fdigen.options.loop import LoopOptions
@@ -43,6 +45,7 @@ from fdigen.system.circuit import Circuit, impedance
 from fdigen.system.delay import Plant, parse_plant
 from fdigen.system.equations.model import Equations
 from fdigen.system.expression import System
+from fdigen.system.family import Family, middle
 from fdigen.system.objects import as_system
 from fdigen.system.parser import parse
 
@@ -66,6 +69,11 @@ class Source:
     warnings: tuple[str, ...] = ()
     measured: SpectrumModel | None = None
     """The spectrum to which the circuit was fitted, and that fit."""
+    varying: Family | SharedFit | None = None
+    """If a parameter varies. `system` is then that at the middle of its range."""
+    points: Spectrum | None = None
+    """Those of a set of spectra, which set the band."""
+    band_is_stated: bool = False
     recording: Recording | None = None
     """The thermal impedance or the log to which the system was fitted."""
     sections: Sequence[Section] = ()
@@ -101,6 +109,8 @@ class Request:
 
     @property
     def text(self) -> str:
+        if varying := self.source.varying:
+            return varying.text if isinstance(varying, Family) else str(varying.network)
         return str(self.source.circuit or self.source.system)
 
     def sampled_model(self) -> tuple[Design, Sequence[GainTerm]]:
@@ -160,7 +170,21 @@ def with_plant_as_text(options: Given) -> Given:
 def read_request(system: object, given: Given, command: str = "design") -> Request:
     """Of one system. A project file lends it the options that `command` takes."""
     task = resolve_task(command, system, "system", given)
-    return request_for(task.subject, task.options)
+    return at_one_value(request_for(task.subject, task.options), command)
+
+
+def at_one_value(request: Request, command: str) -> Request:
+    """Only C can follow a parameter."""
+    if (varying := request.source.varying) and command != "c":
+        parameters = (
+            varying.parameters if isinstance(varying, Family) else [varying.network.axis.parameter]
+        )
+        values = ",".join(f"{each.name}={each.middle:g}" for each in parameters)
+        raise InputError(
+            f'only the command c makes a filter for a whole range. Use that, or make = "c" in a '
+            f"project file; or give {command} one value, as in `set` {values}"
+        )
+    return request
 
 
 def request_for(subject: Subject, given: Given) -> Request:
@@ -182,6 +206,9 @@ def _request(subject: Subject, given: Given) -> Request:
             f"the top of `band` must be at least {_NARROWEST_RATIO} times its bottom, "
             "except for a measured spectrum"
         )
+    if points := source.points:
+        source = replace(source, band_is_stated=bool(design.band))
+        design = replace(design, band=design.band or points.design_band(design.dt), n=None)
     if recording := source.recording:
         design = replace(design, band=design.band or recording.transient.design_band(design.dt))
         if source.circuit:
@@ -199,6 +226,11 @@ def _source(subject: Subject, given: Given) -> Source:
         raise InputError(NOT_FOR_EQUATIONS)
     if isinstance(subject, Measurement | Fit):
         return _fitted_source(subject, given)
+    if isinstance(subject, Family):
+        system = subject.at(middle(subject.parameters))
+        return Source(system, arguments=(subject.text,), varying=subject)
+    if isinstance(subject, SpectrumSet | SpectraFit):
+        return _spectra_source(subject, given)
     if isinstance(subject, EquivalentCircuit):
         circuit, arguments = subject.circuit, (str(subject.path),) if subject.path else ()
         return Source(impedance(circuit), circuit, arguments, warnings=subject.warnings)
@@ -230,6 +262,26 @@ def _fitted_source(subject: Measurement | Fit, given: Given) -> Source:
         source = replace(source, warnings=(*source.warnings, *beyond))
     return replace(
         source, arguments=(subject.argument,), sections=fitted.sections, files=fitted.files
+    )
+
+
+def _spectra_source(subject: SpectrumSet | SpectraFit, given: Given) -> Source:
+    from fdigen.jobs.spectra import chosen_circuit, fitted_spectra
+
+    fitted, band = fitted_spectra(subject, given), DesignOptions.read(given).band
+    fit, points = fitted.saved.fit, fitted.saved.fit.widest
+    if circuit := chosen_circuit(fit, given):
+        source = Source(impedance(circuit), circuit)
+    else:
+        cells = fit.network.resistive()
+        source = Source(cells.system((cells.axis.parameter.middle,)), varying=fit)
+    return replace(
+        source,
+        arguments=subject.arguments,
+        warnings=points.extrapolation(band) if band else (),
+        points=points,
+        sections=[fitted.section],
+        files=fitted.files,
     )
 
 

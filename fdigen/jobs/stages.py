@@ -21,7 +21,7 @@ from fdigen.jobs.equations.request import (
     repeatable,
 )
 from fdigen.jobs.publishing import publish
-from fdigen.jobs.request import Request, request_for
+from fdigen.jobs.request import Request, at_one_value, request_for
 from fdigen.options.commands import command_line
 from fdigen.options.schema import Given
 from fdigen.report.files import REPORT_PATHS
@@ -140,6 +140,10 @@ def _plant_kept(request: Request, folder: Path) -> Files:
 
 def _artefacts(command: str, request: Request) -> dict[str, Artefact]:
     """Each back end is imported only when a command needs it."""
+    if at_one_value(request, command).source.varying:
+        from fdigen.jobs.backends import scheduled
+
+        return {"c": _emitted(scheduled, request)}
     artefacts = {}
     if command in ("spice", "build"):
         from fdigen.jobs.backends import netlist

@@ -18,6 +18,7 @@ from fdigen.options.schema import Given, Option, OptionGroup
 from fdigen.options.source import SourceOptions
 from fdigen.options.target import TargetOptions
 from fdigen.options.tune import TuneOptions
+from fdigen.options.varying import RangeOptions, VariableOptions
 from fdigen.options.verilog import VerilogOptions
 
 Groups = dict[str, list[Option]]
@@ -34,7 +35,7 @@ def _borrowed(group: type[OptionGroup], **helps: str) -> list[Option]:
 
 
 _SYSTEM = (SourceOptions, ParameterOptions, DesignOptions)
-_DATA = _groups(DataOptions)
+_DATA = _groups(DataOptions, VariableOptions)
 _SPECTRUM = [
     *_borrowed(
         DesignOptions,
@@ -87,8 +88,13 @@ COMMANDS: dict[str, Groups] = {
     "design": _groups(*_SYSTEM, ModelOptions) | {"C": _SAMPLING} | _ROLE | _DATA,
     "compare": _groups(*_SYSTEM, without=("method", "tol_db", "tol_deg", "epsilon")) | _DATA,
     "spice": _groups(*_SYSTEM, OutputOptions, NetlistOptions, EquationOptions) | _DATA,
-    "c": _groups(*_SYSTEM, OutputOptions, CodeOptions, LoopOptions) | _EQUATIONS | _ROLE | _DATA,
-    "build": _groups(*_SYSTEM, OutputOptions, CodeOptions, LoopOptions, NetlistOptions)
+    "c": _groups(*_SYSTEM, OutputOptions, CodeOptions, RangeOptions, LoopOptions)
+    | _EQUATIONS
+    | _ROLE
+    | _DATA,
+    "build": _groups(
+        *_SYSTEM, OutputOptions, CodeOptions, RangeOptions, LoopOptions, NetlistOptions
+    )
     | _EQUATIONS
     | _DATA,
     "verilog": _groups(*_SYSTEM, OutputOptions)
@@ -97,7 +103,7 @@ COMMANDS: dict[str, Groups] = {
     | _ROLE
     | _DATA,
     "fit": {"Spectrum": _SPECTRUM}
-    | _groups(StepTestOptions, DataOptions)
+    | _groups(StepTestOptions, DataOptions, VariableOptions)
     | {"Output": _borrowed(OutputOptions, name="What the report calls the model. [fdi]")},
     "tune": _groups(TuneOptions, ParameterOptions)
     | {
@@ -149,6 +155,10 @@ def _words(option: Option, value: Any) -> list[str]:
         if option.read(value, option.name):
             return [option.flag]
         return [FLAGS[f"no_{option.name}"]] if option.negative else []
+    if option.repeats and " " in option.values:
+        return [
+            str(word) for row in option.read(value, option.name) for word in (option.flag, *row)
+        ]
     if " " in option.values:
         return [option.flag, *map(str, value)]
     if isinstance(value, Mapping):

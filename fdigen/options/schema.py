@@ -36,7 +36,7 @@ class Option:
 
     @property
     def takes_list(self) -> bool:
-        return " " in self.values or self.values == "LIST" or self.repeats
+        return " " in self.values or self.values in ("LIST", "VALUES") or self.repeats
 
     @property
     def repeats(self) -> bool:

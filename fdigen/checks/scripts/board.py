@@ -7,11 +7,13 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.checks.reference.linear import reference_output
+from fdigen.checks.scripts.scheduled import fixed_at, setter_calls
 from fdigen.checks.signals import HEADROOM, sparse_positions
 from fdigen.digital.interface import Interface, SlowPart
 from fdigen.digital.routines import routines_of
 from fdigen.numerics.filtering import one_pole
 from fdigen.rational.discrete import DiscreteModel
+from fdigen.system.family import corners, named
 from fdigen.targets.script import Script, ScriptedCall
 
 _LONGEST_STEP = 2**21
@@ -74,8 +76,26 @@ def probes(interface: Interface, samples: int) -> list[Probe]:
         track = ScriptedCall(routines_of(interface)["track"], applied[:, None], joined=True)
         short.append(replace(step, name="tracking", calls=[*step.calls, track], expected=None))
     short = [_allowing_for_cancellation(probe, interface) for probe in short]
+    short += _over_the_range(noise, interface)
     short += _on_the_bench(step, noise, interface)
     return [*short, _long_step(interface, _settling_samples(interface.model, count))]
+
+
+def _over_the_range(noise: Reals, interface: Interface) -> Iterator[Probe]:
+    """Each corner, and a value between the knots. Then changes, which the host judges."""
+    if not interface.schedule:
+        return
+    parameters = interface.schedule.parameters
+    inner = tuple(each.low + 0.382 * (each.high - each.low) for each in parameters)
+    everywhere, half = [*corners(parameters), inner], len(noise) // 2 + 1
+    for values in everywhere:
+        fixed = fixed_at(interface, values)
+        probe = _in_range(f"at {named(parameters, values)}", (1 + noise[:half]) / 2, fixed)
+        init, steps = probe.calls
+        calls = [init, *setter_calls(interface, values), steps]
+        yield (probe := _allowing_for_cancellation(replace(probe, calls=calls), fixed))
+    changes = (call for at in everywhere[:-1] for call in (*setter_calls(interface, at), steps))
+    yield replace(probe, name="changing parameters", calls=[*calls, *changes], expected=None)
 
 
 def _updates_from_zero(interface: Interface) -> bool:

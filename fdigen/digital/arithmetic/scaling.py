@@ -90,6 +90,12 @@ class Scaler:
             last = self._as_output(branches[0].stages[-1], scales[0][-1])
             return Scaling(((*scales[0][:-1], last),), last.total)
         offset = self._largest_preset + terms
+        if self.interface.schedule:  # its one stage has the scale of the sum, and can be narrow
+            alone = replace(scales[0][0], total=Scale(bound=offset + 2 * terms))
+            last = self._as_output(branches[0].stages[0], alone)
+            return Scaling(
+                ((replace(last, total=replace(last.total, bound=terms)),),), last.total, offset
+            )
         fading = terms if self.interface.gain_ranges else 0.0  # what gain changes leave for a while
         total = Scale(self._output_scale(offset + fading + 2 * terms), offset + fading + terms)
         return Scaling(tuple(scales), total, offset)

@@ -8,6 +8,7 @@ from fdigen.digital.lowering.cells import CellWriter
 from fdigen.digital.lowering.draft import ProgramDraft
 from fdigen.digital.lowering.inputs import Inputs
 from fdigen.digital.lowering.limits import limited, output_ends, write_output
+from fdigen.digital.lowering.schedule import ScheduledCells
 from fdigen.digital.lowering.sensor import SensorWatch
 from fdigen.digital.lowering.terms import SumOfTerms
 from fdigen.digital.lowering.tracking import write_tracking
@@ -26,7 +27,7 @@ def lower(interface: Interface, branches: Sequence[Branch], guard: bool) -> s.Pr
     inputs = Inputs(draft)
     bodies: dict[str, Body] = {}
 
-    writer = CellWriter(draft)
+    writer = ScheduledCells(draft) if interface.schedule else CellWriter(draft)
     lowered = [writer.write(index, inputs.of(each.term)) for index, each in enumerate(branches)]
     if interface.terms:
         terms = SumOfTerms(draft, lowered)
@@ -47,7 +48,10 @@ def lower(interface: Interface, branches: Sequence[Branch], guard: bool) -> s.Pr
         value = draft.sample("value")
         store = s.Assign(e.State("feedforward", value.type), value)
         bodies["set_feedforward"] = draft.if_sane([value], store)
-    bodies |= _entry_points(draft, inputs, output)
+    if isinstance(writer, ScheduledCells):
+        bodies |= writer.routines(terms.offset)
+    entries = _entry_points(draft, inputs, output)
+    bodies |= entries | {"init": entries["init"] + bodies.get("init", ())}
 
     routines = tuple(
         s.Routine(name, tuple(draft.sample(each.name) for each in routine.arguments), bodies[name])

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from fdigen.digital.arithmetic.base import Register, Signal, Storage, Weighted, bounded
+from fdigen.digital.arithmetic.base import Register, Scale, Signal, Storage, Weighted, bounded
 from fdigen.digital.interface import Interface, SlowPart
 from fdigen.digital.lowering import tracking
 from fdigen.digital.lowering.draft import ProgramDraft, named
@@ -76,7 +76,7 @@ class CellWriter:
     ) -> None:
         draft, stage, source = self._draft, lowered.branch.stages[place], lowered.output
         weight = stage.direct + (slow.direct if slow else 0)
-        direct = Signal(self._sum(storage.total, (weight, source)), storage.total)
+        direct = Signal(self._direct(storage.total, weight, source), storage.total)
         total, change = (
             s.Let(f"y{suffix}", direct.value),
             e.Local(f"change{suffix}", source.value.type),
@@ -105,16 +105,27 @@ class CellWriter:
             feed = signal if cell.chained else tracked if cell.is_integral else source
             if registers:
                 self._preset_cell(lowered, place, index, registers[0])
-                reads, terms, updates = self._cell(cell, registers, feed, change)
+                reads, terms, updates = self._cell(cell, registers, self._feed(cell, feed), change)
             else:
                 reads, terms, updates = [], [(cell.weight, source.like(change))], []
-            signal, adding = terms[0][1], add(self._sum(storage.total, *terms))
+            signal, adding = terms[0][1], add(self._contribution(storage.total, cell, terms))
             if cell.is_integral and draft.interface.held_poles:
                 lowered.held.append(s.Block("", tuple(updates), cell))
                 updates = []
             reads += [*updates, adding] if storage.updates_first else [adding, *updates]
             draft.step.append(s.Block(_caption(cell, draft.interface), tuple(reads), cell))
         lowered.output = direct.like(total.local)
+
+    # `schedule` replaces these three, to take the weights from the state.
+
+    def _direct(self, total: Scale, weight: float, source: Signal) -> e.Expression:
+        return self._sum(total, (weight, source))
+
+    def _feed(self, cell: Cell, source: Signal) -> Signal:
+        return source
+
+    def _contribution(self, total: Scale, cell: Cell, terms: list[Weighted]) -> e.Expression:
+        return self._sum(total, *terms)
 
     def _integral_input(self, lowered: LoweredBranch, place: int, name: str) -> Signal:
         draft, branch, source = self._draft, lowered.branch, lowered.output

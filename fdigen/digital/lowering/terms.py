@@ -36,7 +36,9 @@ def fade_rate(interface: Interface) -> float:
     That is the speed of the middle of the band, but a time constant of 10 to 10,000 samples: slow
     enough to be no bump, and fast enough for float to resolve.
     """
-    return min(max(math.sqrt(math.prod(interface.band)) * interface.dt, 1e-4), 1e-1)
+    rate = min(max(math.sqrt(math.prod(interface.band)) * interface.dt, 1e-4), 1e-1)
+    # With a schedule it only follows a preset, so a shift will do in fixed point.
+    return 2.0 ** round(math.log2(rate)) if interface.schedule else rate
 
 
 class SumOfTerms:
@@ -44,20 +46,20 @@ class SumOfTerms:
         """Adds the sum to the step."""
         self._draft, self._total = draft, draft.arithmetic.total
         first = self._in_sum((1, draft.unbiased))
-        self._offset = draft.states.scalar("offset", first.type, "takes up what would be a bump")
+        self.offset = draft.states.scalar("offset", first.type, "takes up what would be a bump")
         self._bumps: dict[e.State, Weighted] = {}
         """By gain: how much the output would fall if the routine's new value replaced it."""
         self._first_terms: list[Weighted] = []
         """What each gain multiplied last, weighted as in the sum at the first gains."""
         self._weighted: list[tuple[float, LoweredBranch, e.State]] = []
         """The terms that are not zero with no error: each with its gain at rest, and its state."""
-        declaration, self.output = named("y", Signal(self._offset, self._total))
+        declaration, self.output = named("y", Signal(self.offset, self._total))
         self._body: list[s.Statement] = [declaration]
-        draft.preset.append(s.Assign(self._offset, first))
+        draft.preset.append(s.Assign(self.offset, first))
         for term in terms:
             self._add(term, declaration.local)
         if not any(term.branch.integrates for term in terms):
-            self._body += draft.arithmetic.faded(self._offset, fade_rate(draft.interface))
+            self._body += draft.arithmetic.faded(self.offset, fade_rate(draft.interface))
         self._body += draft.with_bias(declaration.local)
         if self._bumps:
             self._add_fading(declaration.local)
@@ -91,8 +93,8 @@ class SumOfTerms:
                 )
         self._body.append(s.increase(total, self._in_sum((1, contribution))))
         if branch.preset_gain:
-            rest = e.Subtract(self._offset, self._in_sum((branch.preset_gain, at_rest)))
-            self._draft.preset.append(s.Assign(self._offset, rest))
+            rest = e.Subtract(self.offset, self._in_sum((branch.preset_gain, at_rest)))
+            self._draft.preset.append(s.Assign(self.offset, rest))
 
     def _tunable(self, lowered: LoweredBranch) -> e.State:
         """Declares a term's gain, and keeps what that gain multiplied last."""
@@ -131,7 +133,7 @@ class SumOfTerms:
         return source.like(e.Local("u", source.value.type))
 
     def set_gains(self) -> tuple[s.Statement, ...]:
-        draft, offset = self._draft, self._offset
+        draft, offset = self._draft, self.offset
         parameters = tuple(draft.sample(gain.name) for gain in self._bumps)
         first, *others = (self._in_sum(bump) for bump in self._bumps.values())
         bump = s.Let("bump", first)

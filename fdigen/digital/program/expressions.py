@@ -57,6 +57,15 @@ class State:
 
 
 @dataclass(frozen=True)
+class Lookup:
+    """One entry of the constants that a `Table` has declared. The index is a counter."""
+
+    name: str
+    type: Type
+    index: Expression
+
+
+@dataclass(frozen=True)
 class _SameTypes:
     left: Expression
     right: Expression
@@ -207,7 +216,7 @@ class Not(_Unary):
 
 
 Expression = (
-    Constant | Local | State
+    Constant | Local | State | Lookup
     | Add | Subtract | Change | Multiply | Negate | Shift | Remainder | Clamp | Convert
     | Select | Compare | IsSane | And | Or | Not
     | Divide | Function

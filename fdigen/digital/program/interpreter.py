@@ -42,6 +42,8 @@ class Interpreter:
         match statement:
             case s.Let(name, value) | s.Assign(e.Local(name), value):
                 self._locals[name] = self._value(value)
+            case s.Table(name, _, values):
+                self._locals[name] = values
             case s.Assign(e.State() as target, value):
                 self.state[self._key(target)] = self._value(value)
             case s.Block(_, body) | s.Call(s.Routine(body=body)):
@@ -87,6 +89,8 @@ class Interpreter:
                 return number
             case e.State():
                 return self.state[self._key(expression)]
+            case e.Lookup(name, _, index):
+                return self._locals[name][of(index)]
             case e.Add(left, right):
                 return of(left) + of(right)
             case e.Subtract(left, right) | e.Change(left, right):

@@ -12,6 +12,7 @@ from fdigen.digital.program.expressions import (
     Constant,
     Expression,
     Local,
+    Lookup,
     Negate,
     State,
     Subtract,
@@ -55,6 +56,20 @@ class Let:
     @property
     def local(self) -> Local:
         return Local(self.name, self.value.type)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Declares constants for a `Lookup`. They last to the end of their routine."""
+
+    name: str
+    type: Type
+    values: tuple[float, ...]
+    width: int = 8
+    """How many to print on a line."""
+
+    def at(self, index: Expression) -> Lookup:
+        return Lookup(self.name, self.type, index)
 
 
 @dataclass(frozen=True)
@@ -128,7 +143,7 @@ class Return:
     value: Expression
 
 
-Statement = Assign | Let | Reset | Fold | Solve | If | For | Block | Call | Return
+Statement = Assign | Let | Table | Reset | Fold | Solve | If | For | Block | Call | Return
 
 
 @dataclass(frozen=True)

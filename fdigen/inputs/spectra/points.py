@@ -109,6 +109,7 @@ def _usable(hertz: Reals, impedance: Complexes) -> np.ndarray:
 
 def _chosen_sweep(hertz: Reals, reading: Reading, wanted: int | str | None) -> slice:
     runs = sweeps(hertz)
+    reading.sweeps = len(runs)
     if isinstance(wanted, int) and wanted > len(runs):
         raise InputError(f"`sweep` is {wanted}, but {reading.source} has only {len(runs)}")
     if len(runs) == 1:

@@ -47,6 +47,8 @@ def encode_interface(interface: Interface) -> Json:
     stored["model_in_z_minus_1"] = stored.pop("model")
     if interface.sampling == "bilinear":
         del stored["sampling"]  # a report stays as it was before there was a choice
+    if not interface.schedule:
+        del stored["schedule"]
     return stored
 
 
@@ -57,6 +59,7 @@ def decode_interface(stored: Json) -> Interface:
     sizes = (c.dt, *c.band, c.input_range, c.output_range, c.rate_limit, c.tracking_time)
     require(all(size is None or size > 0 for size in sizes))
     require(c.fault_samples is None or c.fault_samples > 0)
+    require(c.schedule is None or (len(c.terms) == 1 and c.schedule.is_well_formed))
     for part in c.multirate:
         require(0 <= part.branch < max(len(c.terms), 1))
         require(0 < part.states < part.period <= LONGEST_FRAME)

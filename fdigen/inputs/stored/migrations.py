@@ -21,7 +21,7 @@ def tune(stored: Json) -> Json:
 
 def interface(stored: Json) -> Json:
     """The part "c" of report.json, which has gained keys within format 1."""
-    stored = {"sampling": "bilinear"} | stored
+    stored = {"sampling": "bilinear", "schedule": None} | stored
     absent = ("setpoint_weights", "rate_limit", "tracking_time", "held_poles")
     absent_bench = ("operating_point", "sensor_range", "fault_samples")
     plain = {"terms": [], "multirate": [], "safe_output": 0.0, "feedforward": False}

@@ -13,16 +13,18 @@ from fdigen.checks.loop import LoopPlan, plan_loop, verify_loop
 from fdigen.control.conditions import LoopConditions
 from fdigen.digital import realise as digital
 from fdigen.digital.bench import LoggedLevels
+from fdigen.digital.interface import Interface
 from fdigen.jobs.request import Request
 from fdigen.report.result import Section
 from fdigen.report.sections.code import cmsis_section, code_section, describe_code
 from fdigen.report.sections.loop import describe_loop, loop_section
+from fdigen.system.expression import System
 from fdigen.targets.board.sources import agent_files
 from fdigen.targets.c import cmsis
 from fdigen.targets.c.blocks.kernels import other_kernels
 from fdigen.targets.c.files import c_files
 from fdigen.targets.c.filter import Filter
-from fdigen.targets.c.library import compile_build
+from fdigen.targets.c.library import HostBuild, compile_build
 from fdigen.targets.c.packaging import package_files
 
 _USUAL_LOOP_SAMPLES = 100_000
@@ -45,26 +47,24 @@ def design(request: Request) -> Designed:
 
 def realise(request: Request, designed: Designed) -> Code:
     whole, terms = designed
-    plant = request.plant
-    conditions = plant.conditions(request.loop, request.tuned_for) if plant else None
-    levels = _logged_levels(conditions, request.tuned_for)
-    realisation = digital.realise(request.name, whole, request.code, terms, levels)
-    if conditions is None:
-        return Code(whole, realisation, None)
-    loop = plan_loop(
-        request.system,
-        conditions,
-        realisation.interface,
-        request.loop,
-        _USUAL_LOOP_SAMPLES,
-        request.code.anti_windup,
-    )
-    return Code(whole, realisation, loop)
+    realisation = digital.realise(request.name, whole, request.code, terms, logged_levels(request))
+    return Code(whole, realisation, loop_plan(request, request.system, realisation.interface))
 
 
-def _logged_levels(*known: LoopConditions | None) -> LoggedLevels | None:
-    """Of the first that comes from a log."""
-    for log in known:
+def loop_plan(request: Request, controller: System, interface: Interface) -> LoopPlan | None:
+    if (conditions := _conditions(request)) is None:
+        return None
+    samples, anti_windup = _USUAL_LOOP_SAMPLES, request.code.anti_windup
+    return plan_loop(controller, conditions, interface, request.loop, samples, anti_windup)
+
+
+def _conditions(request: Request) -> LoopConditions | None:
+    return request.plant.conditions(request.loop, request.tuned_for) if request.plant else None
+
+
+def logged_levels(request: Request) -> LoggedLevels | None:
+    """Of the plant if it comes from a log, or else of the one that was tuned for."""
+    for log in (_conditions(request), request.tuned_for):
         if log and log.logged_change:
             farthest = log.resting_output + log.logged_change
             return LoggedLevels(log.resting_input, log.resting_output, farthest)
@@ -82,6 +82,11 @@ def emit(request: Request, code: Code) -> Files:
 def verify(request: Request, code: Code, folder: Path) -> list[Section]:
     interface = code.realisation.interface
     build = compile_build(folder, interface, kernels=other_kernels(code.realisation))
+    return verify_build(request, code, folder, build)
+
+
+def verify_build(request: Request, code: Code, folder: Path, build: HostBuild) -> list[Section]:
+    interface = code.realisation.interface
     verified = verify_code(build, code.realisation, request.code, in_loop=bool(code.loop))
     sections = [code_section(code.realisation, verified)]
     if measured := request.source.measured:

@@ -16,7 +16,7 @@ from fdigen.jobs.equations.request import (
     steps_for,
 )
 from fdigen.jobs.equations.search import factor_for, first_steps
-from fdigen.jobs.request import request_for
+from fdigen.jobs.request import at_one_value, request_for
 from fdigen.options.design import DesignOptions
 from fdigen.options.equations import EquationOptions
 from fdigen.options.output import OutputOptions
@@ -119,7 +119,7 @@ def _source(subject: Subject, given: Given) -> LinearSource:
             "and simulate that folder; a log that drives a system is its `input`"
         )
     request = request_for(subject, {name: given[name] for name in given.keys() & {"set"}})
-    source = request.source
+    source = at_one_value(request, "simulate").source
     built = LinearSource(
         Plant(request.system),
         request.text,

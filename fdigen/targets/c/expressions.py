@@ -48,6 +48,8 @@ class ExpressionPrinter:
                 return f"state->{name}"
             case e.State(name, _, index):
                 return f"state->{name}[{index.name if isinstance(index, e.Local) else index}]"
+            case e.Lookup(name, _, position):
+                return f"{name}[{self.text(position)}]"
             case e.Subtract(left, right, ordered=True):
                 return self._helper("less", left, right)
             case e.Change(left, right):

@@ -72,6 +72,10 @@ def _constants(realisation: Realisation) -> dict[str, e.Constant]:
     return constants | realisation.program.named_constants
 
 
+def _as_comment(text: str) -> str:
+    return text.replace("*/", "* /").replace("/*", "/ *").replace("\\", " ")
+
+
 def _header_values(realisation: Realisation) -> dict[str, Any]:
     design, interface, program = realisation.design, realisation.interface, realisation.program
     method = f"{design.spec.method}, n={design.n}"
@@ -79,11 +83,12 @@ def _header_values(realisation: Realisation) -> dict[str, Any]:
         method += f", k={design.spec.k}"
     exact = "exact" if design.is_held else "exact, by the bilinear transform"
     period_type = e.FLOAT32 if interface.format.fixed else interface.format.sample
+    schedule = interface.schedule
     return {
         "realisation": realisation,
         "routines": routines_of(interface).values(),
-        "system": textwrap.wrap(str(design.system).replace("*/", "* /"), 84),
-        "method": method if design.n else exact,
+        "system": textwrap.wrap(_as_comment(schedule.text if schedule else str(design.system)), 84),
+        "method": schedule.method if schedule else method if design.n else exact,
         "lasting_changes": LASTING_CHANGES,
         "chatter_samples": chatter_samples(interface),
         "period": literal(real(interface.dt, period_type)),

@@ -12,6 +12,8 @@ from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
 from fdigen.digital.interface import Interface
 from fdigen.digital.routines import every_routine
+from fdigen.digital.schedule import setter_name
+from fdigen.system.names import plain_name
 from fdigen.targets.c.library import Library, compile_library
 
 
@@ -316,6 +318,36 @@ class Filter:
         if not known or len(gains) != len(known):
             raise InputError(f"this filter's tunable gains are: {', '.join(known) or 'none'}")
         self._call("set_gains", *gains)
+
+    def set(self, **values: float) -> None:
+        """Change the parameters that vary, by name. Calls `NAME_set_a` for a parameter `a`.
+
+        Parameters
+        ----------
+        **values : float
+            In the units of the expression or of the spectra. One outside its range counts as the
+            nearer end.
+
+        Raises
+        ------
+        InputError
+            If the C has no parameter of that name.
+
+        Examples
+        --------
+        >>> import fdigen
+        >>> _ = fdigen.c("k + 10/s", "pi", dt=0.01, band=(0.1, 1), vary={"k": (1, 3)}, verify=False)
+        >>> controller = fdigen.load_c("pi")
+        >>> controller.set(k=3)
+        >>> round(controller.step(1.0), 1)
+        3.0
+        """
+        schedule = self._interface.schedule
+        known = {each.name: setter_name(each) for each in schedule.parameters} if schedule else {}
+        if not known.keys() >= set(map(plain_name, values)):
+            raise InputError(f"this filter's parameters are: {', '.join(known) or 'none'}")
+        for name, value in values.items():
+            self._call(known[plain_name(name)], value)
 
     def _call(self, name: str, *values: float) -> Any:
         """Any routine of the table, with arguments and result in the system's own units."""

@@ -8,7 +8,7 @@ from typing import assert_never
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
 from fdigen.targets.c.expressions import ExpressionPrinter, is_promoted
-from fdigen.targets.c.literals import type_name
+from fdigen.targets.c.literals import literal, type_name
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,11 @@ class FunctionPrinter:
                 ]
             case s.Assign(target, value):
                 return [f"{text(target)} = {text(value)};"]
+            case s.Table(name, type, values, width):
+                entries = [literal(e.Constant(value, type)) + "," for value in values]
+                rows = [" ".join(entries[k : k + width]) for k in range(0, len(entries), width)]
+                heading = [f"static const {type_name(type)} {name}[{len(values)}] = {{"]
+                return [*heading, *(f"    {row}" for row in rows), "};"]
             case s.Block(comment, body, cell):
                 # An update that anti-windup has moved needs no paragraph of its own.
                 heading = [""] if comment or (body and not cell) else []
