@@ -11,8 +11,7 @@ import numpy as np
 
 from fdigen.approx.out_of_band import OutOfBandLimits
 from fdigen.approx.search import MET
-from fdigen.approx.shared.design import LOWER_EDGES
-from fdigen.approx.shared.result import SharedDesign
+from fdigen.approx.shared.result import LOWER_EDGES, SharedDesign
 from fdigen.approx.spec import Spec
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError

@@ -13,7 +13,7 @@ from fdigen.approx.design import approximate, check_system
 from fdigen.approx.fit.choice import LEFTMOST_POLE
 from fdigen.approx.sampling import frequencies, gain_per_pole
 from fdigen.approx.search import MET, smallest_meeting
-from fdigen.approx.shared.result import SharedDesign
+from fdigen.approx.shared.result import LOWER_EDGES, SharedDesign
 from fdigen.approx.shared.weights import Fitted, Grid, Poles, Target, WeightProblem, best_poles
 from fdigen.approx.spec import DEFAULT_TOLERANCE, Needs, Spec
 from fdigen.base import progress
@@ -29,8 +29,6 @@ from fdigen.system.family import Family, Parameter, Values, corners, middle, nam
 MOST_POLES = 60
 MOST_INTERVALS = 48
 MOST_ROWS = 1000
-LOWER_EDGES = (1.0, 0.7, 0.5, 0.3, 0.2, 0.1, 0.07, 0.05, 0.03, 0.02, 0.01, 0.005, 0.002)
-"""Fractions of a default band's upper edge, tried in turn."""
 
 # Fractions of the tolerance. The poles get most of it, and the interpolation the rest.
 _FOR_POLES, _FOR_KNOTS = 0.78, 0.18

@@ -19,6 +19,9 @@ from fdigen.rational.model import Model
 from fdigen.rational.scheduled import ScheduledModel, tap_steps, taps_at
 from fdigen.system.family import Family, Values, middle
 
+LOWER_EDGES = (1.0, 0.7, 0.5, 0.3, 0.2, 0.1, 0.07, 0.05, 0.03, 0.02, 0.01, 0.005, 0.002)
+"""Fractions of a default band's upper edge, tried in turn."""
+
 # With one parameter there is time for more than the peaks of the interpolation's error.
 _FRACTIONS = (0.0, 0.1, PEAKS[0], 0.35, 0.5, 0.65, PEAKS[1], 0.9)
 _FEWEST_VALUES = 16
