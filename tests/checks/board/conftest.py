@@ -149,11 +149,13 @@ class Arduino:
 
     PLATFORM = Path("/usr/share/arduino/hardware/arduino/avr")
     CORE = PLATFORM / "cores/arduino"
-    # The parts of the core that a sketch with only `Serial` and the clock links to.
+    # The parts of the core that a sketch with only `Serial`, the clock and pins links to.
     SOURCES = "main.cpp wiring.c hooks.c HardwareSerial.cpp HardwareSerial0.cpp Print.cpp abi.cpp"
+    SOURCES += " wiring_analog.c wiring_digital.c"
 
-    def __init__(self, chip, variant, folders):
-        self._board = [f"-mmcu={chip}", "-DF_CPU=16000000L", "-DARDUINO=10819"]
+    def __init__(self, chip, variant, folders, clock=16_000_000):
+        self.clock = clock
+        self._board = [f"-mmcu={chip}", f"-DF_CPU={clock}L", "-DARDUINO=10819"]
         self._board += ["-DARDUINO_ARCH_AVR", f"-I{self.CORE}"]
         self._board += [f"-I{self.PLATFORM}/variants/{variant}"]
         self._folders, self._core = folders, []
@@ -196,6 +198,12 @@ class Arduino:
 @pytest.fixture(scope="session")
 def uno(tmp_path_factory):
     return Arduino("atmega328p", "standard", tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def slow_uno(tmp_path_factory):
+    """With an eighth of the clock, simavr gets through a minute eight times as soon."""
+    return Arduino("atmega328p", "standard", tmp_path_factory, 2_000_000)
 
 
 @pytest.fixture(scope="session")

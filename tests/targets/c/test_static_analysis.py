@@ -14,6 +14,15 @@ DESIGNS = [
     ("s^-0.4", {"method": "wei2", "n": 4, "k": 2}),
     (PID, NARROW | {"limits": (-10, 10), "tunable": True}),
     (PID, NARROW | {"rate_limit": 9, "setpoint_weights": (0.5, 0), "tracking": True}),
+    (
+        "2 + 5/s + s/(1 + s)",
+        {
+            "actuator": (0, 9),
+            "operating_point": (3, 7),
+            "sensor_range": (0, 20),
+            "feedforward": True,
+        },
+    ),
     ("1/(s^2 + 2 s + 100) + s/(s + 0.01)", {"limits": (0, 1), "anti_windup": False}),
     ("2.5", {}),
 ]
@@ -31,7 +40,7 @@ def findings(*folders):
 def test_cppcheck_reports_only_the_documented_misra_deviations(make_c, kind):
     if kind == "fixed point":
         designs = [(system, options | {"type": "q31"}) for system, options in DESIGNS]
-        designs += [(system, options | {"type": "q15"}) for system, options in DESIGNS[1:4]]
+        designs += [(system, options | {"type": "q15"}) for system, options in DESIGNS[1:5]]
     else:
         designs = [*DESIGNS, ("s^-0.5", NARROW | {"type": "double", "form": "biquad"})]
         designs.append(("s^-0.4", {"form": "multirate"}))
