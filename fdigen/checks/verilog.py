@@ -41,6 +41,8 @@ class VerilogVerification:
     tools: dict[str, str] = field(default_factory=dict)
     reached_limits: bool = False
     """Whether the output was seen at both limits, if it has any."""
+    missed_fault: bool = False
+    """Whether the fault time is too long for any script to have reached its end."""
     without_verilator: str = ""
     """How to install it, if it is missing."""
     build_error: str = ""
@@ -53,6 +55,9 @@ def verify_verilog(module: Module, folder: Path, scratch: Path) -> VerilogVerifi
     twin = compile_library(folder, module.interface)
     bench, scripts = Bench(module, folder, scratch), _scripts(module, twin)
     verified = _in_icarus(bench, scripts)
+    if module.interface.fault_samples:
+        bad_runs = (len(call.samples) for call in scripts["a sensor that fails"].calls)
+        verified.missed_fault = max(bad_runs) < module.interface.fault_samples
     if not shutil.which(tools.VERILATOR.program):
         verified.without_verilator = str(tools.VERILATOR.missing())
     elif not any(check.failed for check in verified.checks):

@@ -33,7 +33,9 @@ def disturbance_checks(
     behaviour = Behaviour.of(realisation, options)
     sizes = Sizes.of(behaviour)
     checks = [_wild_reading(build, behaviour, sizes)] if options.tracking else []
-    return [*checks, _ratchet(build, behaviour.branches, sizes)] if options.tunable else checks
+    if options.tunable and not all(branch.gain_comes_first for branch in behaviour.branches):
+        checks.append(_ratchet(build, behaviour.branches, sizes))
+    return checks
 
 
 def _wild_reading(build: HostBuild, behaviour: Behaviour, sizes: Sizes) -> Check:

@@ -71,9 +71,10 @@ def _features(realisation: Realisation, options: CodeOptions) -> Iterator[Featur
     yield feature("presets and restarts", unlimited.presets(linear, sizes), None, "step")
     if options.tunable:
         yield feature("gain changes", unlimited.gain_changes(linear, sizes), None, "set_gains")
-        yield feature(
-            "gains chosen by noise", bench.dithered_gains(asked, sizes), None, "set_gains"
-        )
+        dithered = bench.dithered_gains(asked, sizes)
+        # A slow rate limit can hide its small signals. The check of the drift runs without one.
+        if (noisy := feature("gains chosen by noise", dithered, None, "set_gains")).exercised:
+            yield noisy
     if options.actuator:
         yield feature("absolute values", bench.absolute_values(asked, sizes), None, "update")
         yield feature("cold starts", bench.cold_starts(asked, sizes), None, "update")

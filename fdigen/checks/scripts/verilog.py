@@ -134,10 +134,9 @@ class _Maker:
         asking = [ScriptedCall(each) for each in flags_of(interface)]
         fault = min(interface.fault_samples or _FEW, max(count, _FEW) * _LONGEST_FAULT)
         for turn, length in enumerate((1, fault - 1, fault, 1, fault + 2)):
-            for index in range(length):
-                setpoint = self._noisy().samples[0, 0]
-                row = [setpoint, bad[(turn + index) % len(bad)]]
-                yield ScriptedCall(self._sample.routine, np.array([row]))
+            rows = [[self._value(self._bits), bad[(turn + at) % len(bad)]] for at in range(length)]
+            if rows:
+                yield ScriptedCall(self._sample.routine, np.array(rows))
             yield from asking
             for edge in (least, most):
                 yield ScriptedCall(self._sample.routine, np.array([[(least + most) // 2, edge]]))

@@ -141,8 +141,8 @@ def _absolute_limits(plan: LoopPlan) -> list[str]:
     return [
         f"The log rests at an input of {rest:.4g}, and the controller's output is a change from "
         f"there, which these limits allow one way only. If {low:g} to {high:g} is the actuator's "
-        f"range, give `actuator` {low:g} {high:g} in their place, or else `limits` "
-        f"{low - rest:.4g} {high - rest:.4g} and add {rest:.4g} to the output."
+        f"range, give `limits` {low - rest:.4g} {high - rest:.4g} and add {rest:.4g} to the "
+        f"output, or give `actuator` {low:g} {high:g} in their place."
     ]
 
 

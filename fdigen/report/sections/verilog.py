@@ -54,6 +54,11 @@ def verilog_section(module: Module, verified: VerilogVerification) -> Section:
             f"The long run has {len(run.expected):,} samples. It stays at each end of the input's "
             f"range for {run.time_constants:.2g} times the slowest pole's time constant."
         )
+    if verified.missed_fault:
+        warnings.append(
+            "Not verified in Verilog: the safe output and `faulted`, as the fault time is too long "
+            "to simulate. A build with a shorter `fault_time` differs only in that count."
+        )
     if not verified.reached_limits:
         notes.append("No input took the output to both `limits`, so they were not both tested.")
     return replace(
