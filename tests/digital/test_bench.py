@@ -112,7 +112,7 @@ def test_each_change_on_a_steady_error_is_bumpless(pid, type):
         before, twin = held(controller, 3, 200, 195), copy.copy(controller)
         controller.set_gains(kp, KI, 6)
         assert controller.update(200, 195) == pytest.approx(twin.update(200, 195), abs=LSBS)
-        assert 0 < before.min() and before.max() < 100
+        assert before.min() > 0 and before.max() < 100
 
 
 @pytest.mark.parametrize("type", ["float", "q15"])
