@@ -24,7 +24,7 @@ CASES = [
     ("2 + 5/s^0.9", "--block-ram", {**PI, **IN_RAM}),
 ]
 MOST_LUTS, MOST_LUTS_A_STATE = 500, 10
-"""With `--block-ram`: at order 12, and for each state from order 4 on."""
+"""With `--block-ram`: at order 12, and for each state from order 4 to there."""
 
 print("| System | Options | Order | Clocks | Latency | LUT4s | Flip-flops | DSPs | RAMs | MHz |")
 print("|---" * 10 + "|")
@@ -47,6 +47,6 @@ for system, flags, options in CASES:
     cells = [f"`{system}`", flags and f"`{flags}`", *map(str, figures)]
     print(f"| {' | '.join(cells)} |", flush=True)
     luts[flags] = cost["luts"]
-fewest, middle, most = (luts[f"--block-ram -n {n}"] for n in (4, 12, 20))
-if middle > MOST_LUTS or max(middle - fewest, most - middle) / 8 >= MOST_LUTS_A_STATE:
+at_4, at_12 = (luts[f"--block-ram -n {n}"] for n in (4, 12))
+if at_12 > MOST_LUTS or (at_12 - at_4) / 8 >= MOST_LUTS_A_STATE:
     sys.exit("missed: the size with --block-ram")

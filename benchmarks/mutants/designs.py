@@ -25,7 +25,7 @@ _FOPI = "2 + 3/s^0.7"
 _RESONANCE = "(1 + s/2)/(1 + s/20) * 50/(s^2 + 3s + 25)"
 # Enough sections for several passes, with slow ones that are folded.
 _KERNEL = {
-    "functions": ("_block", "_process"),
+    "functions": ("_block", "_process", "_fold_copy"),
     "band": (0.01, 15),
     "tol_db": 0.003,
     "tol_deg": 0.02,

@@ -91,6 +91,8 @@ def _mutants(node, ancestors, declared):
         yield Mutant(kind, node, replacement, ancestors)
     if literal(node) is None:
         for role, child in node.children():
+            if isinstance(node, c_ast.Case) and role == "expr":
+                continue  # a label must be constant
             if role not in ("type", "to_type") and getattr(node, "op", "") != "sizeof":
                 yield from _mutants(child, (*ancestors, node), declared)
 
@@ -149,6 +151,8 @@ def _is_signed_read(node, parent, declared):
         return False
     if isinstance(node, c_ast.ID):
         return not declared.get(node.name, "").startswith(("pointer", "size_t", "uint"))
+    if isinstance(node, c_ast.ArrayRef) and declared.get(_text(node.name)) == "pointer to rows":
+        return False
     return isinstance(node, c_ast.StructRef | c_ast.ArrayRef) or _is_unary(node, "*")
 
 
@@ -162,6 +166,8 @@ def _declared(node):
     if isinstance(node, c_ast.Decl):
         names = getattr(node.type.type, "names", None)
         found[node.name] = names[-1] if names else "pointer"
+        if isinstance(node.type.type, c_ast.ArrayDecl):
+            found[node.name] = "pointer to rows"
     for _, child in node.children():
         found |= _declared(child)
     return found
