@@ -137,8 +137,10 @@ def test_a_controller_changes_without_a_bump_or_a_ratchet(pi):
 
 
 @pytest.mark.slow
-def test_a_controller_that_jumps_is_refused(pi, short_runs):
+def test_a_controller_that_ratchets_or_jumps_is_refused(pi, short_runs):
     assert not pi.failures(str)
+    creeps = "state->lam_goal = inside; state->offset += INT64_C(1) << 46;"
+    assert "ratchet" in pi.failures(lambda text: text.replace("state->lam_goal = inside;", creeps))
     assert "bump at a change" in pi.failures(lambda text: text.replace("state->started == 0", "1"))
 
 
@@ -266,6 +268,15 @@ def test_sweeps_of_one_file_in_any_order_from_the_command_line(tmp_path, capsys)
         (25, "1"),
     ]
     assert not commands.main(shlex.split(printed["command"])[1:], standalone_mode=False)
+
+
+def test_a_short_spectrum_gets_no_cell_slower_than_its_points():
+    sweeps = [np.geomspace(low, 1e3, 30) for low in (1e-3, 0.3)]
+    spectra = [(hertz, 0.02 + 0.002 / (2j * np.pi * hertz) ** 0.5) for hertz in sweeps]
+    result = fdigen.fit(spectra, variable="x", at=[0, 1], n=8)
+    assert result.passed and "ends at 0.3 Hz" in result.warnings[0]
+    slowest = result.sections[0].tables[1].rows[3]
+    assert float(slowest[1]) > 0 == float(slowest[2])
 
 
 def test_a_spectrum_that_no_cells_follow_fails_the_fit():

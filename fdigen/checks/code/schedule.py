@@ -42,7 +42,7 @@ _SLOWEST_SINE = 3e-4  # radians a sample; the steps cover what is slower
 _SINES, _SINE_LEVELS = 5, 2**20
 _CHANGES = 1500  # samples, with a call of each setter before each
 _CANCELLATION = 0.1  # errors are judged against no less than this part of the terms' summed sizes
-_RATCHET = 2.0  # times the largest output at any fixed value
+_RATCHET = 2.0  # times as far from the middle's output as any corner's is
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,12 +247,13 @@ def _change_checks(library: Library, guard: bool) -> Iterator[Check]:
     # Switching on the sign of the noise is what makes an offset ratchet.
     inputs = interface.encode(size * noise)
     switched = _played(library, np.where(noise[:, None] > 0, highs, lows), inputs)
-    fixed = (
+    usual, *fixed = (
         interface.decode(_set_once(library, at, inputs))
-        for at in [*corners(parameters), middle(parameters)]
+        for at in [middle(parameters), *corners(parameters)]
     )
-    growth = float(np.abs(switched).max() / np.max([np.abs(each).max() for each in fixed]))
-    yield Check("ratchet, switching on noise", growth, _RATCHET, "of fixed peak", FAULT_ADVICE)
+    rounding = feature_limit(interface) * _scale(interface, np.abs(usual).max(), 1)
+    drift = float(np.abs(switched - usual).max() / (np.abs(fixed - usual).max() + rounding))
+    yield Check("ratchet, switching on noise", drift, _RATCHET, "of the spread", FAULT_ADVICE)
 
 
 def _at_the_corners(build: HostBuild, design: SharedDesign, options: CodeOptions) -> list[Check]:

@@ -17,7 +17,13 @@ from fdigen.base.errors import InputError
 from fdigen.identify.spectra.cell_fit import MOST_CELLS, CellNetwork, cell_network
 from fdigen.identify.spectra.fitting import NEAR_FLOOR
 from fdigen.identify.spectra.scatter import scatter_of
-from fdigen.identify.spectra.shared_network import SERIES, SharedFit, SharedNetwork, network_terms
+from fdigen.identify.spectra.shared_network import (
+    SAME_LOW_END,
+    SERIES,
+    SharedFit,
+    SharedNetwork,
+    network_terms,
+)
 from fdigen.identify.spectra.spectrum import Spectrum
 from fdigen.numerics.projection import Projection, Solution
 from fdigen.numerics.splines import Spline
@@ -55,6 +61,13 @@ def _projection(spectrum: Spectrum, bounds: tuple[float, float]) -> Projection:
     return Projection(cells, cells.rows(spectrum.impedance[:, None])[:, 0], bounds)
 
 
+def _too_slow(part: Projection, log_taus: Reals) -> tuple[int, ...]:
+    """The weights that a spectrum which ends higher than the others says nothing about."""
+    assert isinstance(part.basis, _Cells)
+    is_slow = log_taus > math.log(SAME_LOW_END / part.basis.spectrum.band[0])
+    return tuple((SERIES + np.flatnonzero(np.tile(is_slow, 2))).tolist())
+
+
 @dataclass(frozen=True, eq=False)
 class _Solutions(Solution):
     parts: Sequence[Solution]
@@ -72,7 +85,7 @@ class _Joint(Projection):
         return _Joint(parts[0].basis, target, parts[0].bounds, parts=parts)
 
     def solve(self, parameters: Reals, left_out: tuple[int, ...] = ()) -> _Solutions:
-        solved = [part.solve(parameters, left_out) for part in self.parts]
+        solved = [part.solve(parameters, _too_slow(part, parameters)) for part in self.parts]
         weights = np.array([each.weights for each in solved])
         residual = np.concatenate([each.residual for each in solved])
         return _Solutions(parameters, np.empty(0), weights, residual, left_out, solved)

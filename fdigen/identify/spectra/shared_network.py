@@ -16,6 +16,8 @@ from fdigen.rational.scheduled import Axis
 
 SERIES = 3
 """R, L and 1/C come first among the weights."""
+SAME_LOW_END = 2.0
+"""Spectra whose lowest frequencies are within this factor all use the slowest cells."""
 _MOST_NOISE, _ROUGH_MODEL = 0.15, 0.5  # as for one spectrum
 
 

@@ -11,7 +11,7 @@ from fdigen.base.results import Check
 from fdigen.digital.program import statements as s
 from fdigen.digital.realise import Realisation
 from fdigen.digital.schedule import setter_name
-from fdigen.identify.spectra.shared_network import SharedFit
+from fdigen.identify.spectra.shared_network import SAME_LOW_END, SharedFit
 from fdigen.report.result import Curve, Plot, Section, Table
 
 _MOST_SHOWN = 6  # spectra in one plot
@@ -109,7 +109,7 @@ def spectra_section(
         fit.checks(),
         facts,
         notes=[*notes, ends],
-        warnings=[*warnings, *_sparse(fit)],
+        warnings=[*warnings, *_sparse(fit), *_uneven(fit, sources)],
         tables=[Table("Each spectrum", columns, shown, in_terminal=True), _cells_table(fit)],
         plots=[_nyquist(fit), _errors_plot(fit)],
     )
@@ -125,6 +125,17 @@ def _sparse(fit: SharedFit) -> list[str]:
         f"The other spectra predict that at {fit.network.variable} = {value:g} only to {miss:.0%}, "
         "so values between measurements are uncertain there. Check the order of `at`, or measure "
         "at more values."
+    ]
+
+
+def _uneven(fit: SharedFit, sources: Sequence[str]) -> list[str]:
+    lowest = [float(each.hertz[0]) for each in fit.spectra]
+    if max(lowest) <= SAME_LOW_END * min(lowest):
+        return []
+    return [
+        f"{sources[int(np.argmax(lowest))]} ends at {max(lowest):.3g} Hz, and another spectrum at "
+        f"{min(lowest):.3g} Hz. Each has no cell slower than its own points, so the slow response "
+        "changes with the variable for that reason too. Give `band` to cut them all alike."
     ]
 
 
