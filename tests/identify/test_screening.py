@@ -28,6 +28,10 @@ def test_bursts_of_an_error_code_side_by_side_stand_out_in_a_short_log():
     assert list(np.flatnonzero(bumps(reading))) == [11, 12, 13, 16, 17, 18]
 
 
+def test_a_quiet_sensor_shows_its_step_in_one_quick_rise():
+    assert reading_step(np.array([37.5] * 30 + [38, 39, 39.5, 41, 42.5])) == 0.5
+
+
 @quick
 @given(seeds)
 def test_plain_noise_has_no_steps_and_no_outliers(seed):

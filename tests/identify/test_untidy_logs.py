@@ -1,6 +1,7 @@
 """Logs with the faults of real ones. The truth is a closed form, or a loop stepped here."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -106,13 +107,13 @@ def test_a_saturated_sensor_is_fitted_round():
     assert warns(result, "saturates at 85")
 
 
-def test_a_ramp_into_a_rail_that_a_gap_hides_keeps_the_integrator(tmp_path):
+def test_a_ramp_into_a_rail_that_a_gap_hides_is_not_taken_to_settle(tmp_path):
     late = (TIME - 56).clip(min=0)
     level = np.minimum(60 + 0.02 * (late + 10 * np.expm1(-late / 10)) + noise(0.01), 60.75)
     kept = (TIME < 88) | (TIME > 180)
     result = fdigen.fit(written(tmp_path, kept, input=DRIVE, output=np.round(16 * level) / 16))
     gains = [abs(parse_plant(text).response(0.01)) for text in result.facts["plants"]]
-    assert not result.passed or max(gains) > 0.7 * 0.001 / 0.01
+    assert not result.passed or min(gains) > 0.7 * 0.001 / 0.01
 
 
 def test_a_sensor_that_saturates_while_the_output_gathers_speed_fails():
@@ -132,6 +133,18 @@ def test_a_noisy_output_that_happens_to_start_near_zero_implies_no_step_from_zer
     reading = 2.5 + risen(start=-DELAY) + noise(1.2, seed=1)
     with pytest.raises(fdigen.InputError, match="initial-input"):
         fdigen.fit((TIME, np.full(len(TIME), 40), reading))
+
+
+def test_a_bend_in_a_large_drift_is_no_response():
+    bent = 60 - 0.05 * TIME + 0.04 * (TIME - 70).clip(0, 90)
+    result = fdigen.fit((TIME, DRIVE, bent + noise(0.02)))
+    assert not result.passed and "a bend in that drift" in advice(result)
+
+
+def test_a_tiny_logged_step_does_not_vouch_for_a_large_one_from_zero():
+    with suppress(fdigen.InputError):
+        log = TIME, 40 + DRIVE / 1000, 60 + 5 * np.exp(-TIME / 20) + noise()
+        assert not fdigen.fit(log).passed
 
 
 def test_a_flat_sensor_with_one_blip_is_not_taken_for_the_drive(tmp_path):

@@ -55,6 +55,13 @@ class Experiment:
         return float(time[np.argmax(away >= CLEAR_MOVE * away.max())])
 
     @property
+    def moves_both_ways(self) -> bool:
+        levels = np.cumsum(np.append(0, self.changes[1]))
+        rise = (levels - np.minimum.accumulate(levels)).max()
+        fall = (np.maximum.accumulate(levels) - levels).max()
+        return bool(min(rise, fall) >= CLEAR_MOVE * np.ptp(levels))
+
+    @property
     def time_after_move(self) -> float:
         return float(self.time[-1]) - self.first_move
 

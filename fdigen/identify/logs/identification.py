@@ -107,7 +107,7 @@ def identify(
             raise InputError(
                 f"{source} has no usable excitation: the output does not follow the input by "
                 "more than noise or drift would by chance. Repeat the test with a larger step, or "
-                "check `columns`"
+                "check `columns`. If the input stepped just before the log, give `initial_input`"
             )
         shown = {n: scores[n] if is_shown(fit, experiment) else math.inf for n, fit in fits.items()}
         choice, reason = justified(shown if min(shown.values()) < math.inf else scores)

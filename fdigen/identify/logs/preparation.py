@@ -1,7 +1,6 @@
 """From a log to an experiment: which column drives which, what counts, and how it began."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +26,7 @@ _FEWEST_READINGS = 15
 _PLAIN = [FAMILIES["fopdt"], FAMILIES["sopdt"]]
 _FLEXIBLE = [family for family in FAMILIES.values() if not family.is_costly]
 _NEARLY = 0.8
+_LEAST_TEST = 0.1  # of the step from zero
 _NEAR_ZERO = 0.02  # of the output's range
 _UNLIKELY = 4.5  # standard deviations, for a reading that is odd already
 _WHITE = 0.8  # of the samples are independent: the residual has no trend that a drift could take
@@ -40,8 +40,8 @@ class Prepared:
     """The log's output turned out to drive its input."""
     outliers: np.ndarray
     saturated: np.ndarray
-    unproven_rails: Mapping[float, PlantFit]
-    """By each level at which the sensor may saturate: the plant that the other readings show."""
+    unproven_rails: list[float]
+    """The levels at which the plant may have settled, or the sensor saturated."""
 
 
 def prepare(log: Log, initial_input: float | None, source: str) -> Prepared:
@@ -97,11 +97,14 @@ def _starts(log: Log, used: np.ndarray, initial_input: float | None) -> list[Exp
     from_zero = Experiment(log, used, 0.0, 0.0 if starts_at_zero else None)
     if initial_input is not None:
         return [from_zero if first and not initial_input else Experiment(log, used, initial_input)]
-    if np.ptp(log.input):
-        return [Experiment(log, used, first), from_zero] if first else [Experiment(log, used, 0.0)]
-    # With no logged step, all rests on that zero, and much noise would reach it by chance.
+    # A step from zero would explain any start away from rest. So it needs logged moves that are
+    # large enough to test it, or an output that rises from zero by far more than its noise.
+    is_tested = np.ptp(log.input) >= _LEAST_TEST * abs(first)
     rises = np.std(output) > 3 * noise and abs(log.output[0]) <= _NEAR_ZERO * np.ptp(output)
-    return [from_zero if starts_at_zero and rises else Experiment(log, used, first)]
+    as_logged = Experiment(log, used, first)
+    if not first or not (is_tested or (starts_at_zero and rises)):
+        return [as_logged]
+    return [as_logged, from_zero] if np.ptp(log.input) else [from_zero]
 
 
 def _likeliest(starts: list[Experiment]) -> tuple[Experiment, PlantFit]:
@@ -155,14 +158,14 @@ def _best(experiment: Experiment, families: list[Family]) -> PlantFit:
     return min(shown, key=lambda fit: criterion(experiment, fit.rms, fit.family.size, samples))
 
 
-def _saturated(starts: list[Experiment], source: str) -> tuple[np.ndarray, dict[float, PlantFit]]:
+def _saturated(starts: list[Experiment], source: str) -> tuple[np.ndarray, list[float]]:
     """The readings at a rail at which the noise stops, or which the plant clearly passes.
 
     Behind a coarse sensor, a plant that settles looks like one that passes a rail. Where both fit,
-    the readings count, and the plant that passes is returned too.
+    the readings count, and the level is returned too.
     """
     log, used = starts[0].log, starts[0].used
-    saturated, unproven = np.zeros(len(log), dtype=bool), {}
+    saturated, unproven = np.zeros(len(log), dtype=bool), []
     for rail in rails(log.output, used):
         shorter = [replace(start, used=used & ~rail & ~saturated) for start in starts]
         noise_stops, is_usable = is_noisy(shorter[0].output), not _lack_of_excitation(shorter[0])
@@ -181,7 +184,7 @@ def _saturated(starts: list[Experiment], source: str) -> tuple[np.ndarray, dict[
             if _is_better_without(start, fit, rail):
                 saturated |= rail
             else:
-                unproven[float(log.output[rail][0])] = fit
+                unproven.append(float(log.output[rail][0]))
     return saturated, unproven
 
 

@@ -108,7 +108,11 @@ def reading_step(output: Reals) -> float:
     # Levels that come again lie side by side. A quick rise skips some, and a spike many.
     again = distances[(counts[1:] > 1) & (counts[:-1] > 1)]
     if len(again) < 2:
-        return 0.0
+        # A quiet sensor stays on one level at rest, and a quick rise passes each other one once.
+        multiples = distances / distances.min()
+        on_grid = np.abs(multiples - multiples.round()) < 0.01
+        is_coarse = len(distances) >= 3 and on_grid.mean() > 0.7 and counts.max() > len(output) / 4
+        return float(f"{distances.min():.4g}") if is_coarse else 0.0
     step = float(np.quantile(again, 0.25, method="lower"))
     alike = distances[np.abs(distances / step - 1) < 0.3]
     return float(f"{np.median(alike):.4g}") if len(alike) >= max(2, len(again) / 3) else 0.0
@@ -120,8 +124,8 @@ def sensor_of(output: Reals, residual: Reals) -> Sensor:
     bends = [residual[2 * m :] - 2 * residual[m:-m] + residual[: -2 * m] for m in spacings]
     noise = max(map(_spread, bends)) / math.sqrt(6)
     step = reading_step(output)
-    # Rounding to that step would leave this much, so levels that a model explains better are real.
-    if step / math.sqrt(12) > 3 * np.std(residual):
+    # Rounding would miss by up to half a step, so levels that a model explains far better are real.
+    if np.abs(residual).max() < step / 6:
         step = 0.0
     return Sensor(float(f"{max(noise, step / math.sqrt(12)):.4g}"), step)
 

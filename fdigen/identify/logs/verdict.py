@@ -13,6 +13,7 @@ POOR_FIT = 0.2
 """Of the response's spread, not counting the sensor's noise: a miss that anyone can see."""
 _GAIN_RANGE = 2.0  # a loop with an Ms of 1.4 on the middle one keeps an Ms under 2 on both ends
 _RISE_TO_COME = 1.5  # an integrator has less once the log has lasted as long as its lag
+_MOST_DRIFT = 0.5  # of the response; if all of that is wrong, the gain still keeps its sign
 _WORSE = 2.0  # times the error that is to be expected, at which a validation has failed
 _CLOSE = 0.02  # of the output's spread; a validation this close has held, whatever was expected
 
@@ -26,6 +27,17 @@ def fit_checks(identified: Identification) -> list[Check]:
     )
     limits = [
         *_feedback_limits(identified),
+        *(
+            (
+                "levels at which the sensor may saturate",
+                1,
+                0,
+                f"The readings stop at {level:g}. The plant may have settled there, or the sensor "
+                "saturated while the plant went on. Repeat the test with a smaller step.",
+            )
+            for level in identified.prepared.unproven_rails
+        ),
+        *_drift_limits(identified, repeat),
         (
             "signs of the gain that the log allows",
             1 if least > 0 else 2,
@@ -81,8 +93,6 @@ def evidence_of(identified: Identification, validation: Validation | None) -> Ev
     """A validation that fails adds the second log's plants to the rivals."""
     experiment, rivals = identified.experiment, dict(identified.allowed.rivals)
     log, failure = experiment.log, _failure(identified)
-    for level, fit in identified.prepared.unproven_rails.items():
-        rivals[f"a sensor that saturates at {level:g}"] = fit.plant
     if validation and validation_check(identified, validation).failed:
         second, best = validation.second, identified.fit.plant
         rivals |= {f"the second log, {key}": plant for key, plant in second.allowed.rivals.items()}
@@ -131,6 +141,20 @@ def _feedback_limits(identified: Identification) -> list[tuple[str, float, float
         "the plant. Step the set point and log it too, or switch to manual and step the input."
     )
     return [("feedback that hides the plant", int(not shows_plant), 0, advice)]
+
+
+def _drift_limits(identified: Identification, repeat: str) -> list[tuple[str, float, float, str]]:
+    """A drift may bend, and only an input that also comes back tells that from a response."""
+    experiment, fit = identified.experiment, identified.fit
+    if not experiment.unknowns or experiment.moves_both_ways:
+        return []
+    drift = fit.drift_at(experiment.time[experiment.time >= experiment.first_move])
+    ratio = float(np.ptp(drift) / (np.ptp(fit.response) or math.nan))
+    advice = (
+        f"The output drifts {ratio:.2g} times as far as the input moves it, so a bend in that "
+        f"drift could pass for the response. {repeat}"
+    )
+    return [("drift after the step, over the response", ratio, _MOST_DRIFT, advice)]
 
 
 def _cure_for_misfit(identified: Identification) -> str:

@@ -139,11 +139,6 @@ def _as_understood(identified: Identification, reading: Reading, start_is_given:
             f"The sensor saturates at {levels}, so these readings were left out: "
             f"{_rows(log, prepared.saturated)}."
         )
-    for level in prepared.unproven_rails:
-        warnings.append(
-            f"The readings stop at {level:g}, where the plant may settle or the sensor saturate. "
-            "The plants of both are saved. A test with a smaller step tells them apart."
-        )
     if len(rows_after_gaps(log)):
         warnings.append(_gaps(identified))
     if identified.feedback:
