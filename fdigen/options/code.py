@@ -52,6 +52,12 @@ def _sensor_range(given: object, name: str) -> tuple[float, float]:
     return _level(low, name), _level(high, name)
 
 
+def _fault_time(given: object, name: str) -> float:
+    if (seconds := units.duration(given, name)) < 0:
+        raise InputError(f"{name} must be from 0 s, which faults at the first bad reading, upwards")
+    return seconds
+
+
 _level = quantity(-_LARGEST_LEVEL, _LARGEST_LEVEL)
 _full_scale = quantity(1 / _LARGEST, _LARGEST)
 
@@ -100,7 +106,7 @@ class CodeOptions(OptionGroup):
         _sensor_range, "LO HI", "A reading outside it is bad, like NaN."
     )
     fault_time: float | None = option(
-        quantity(0, _LARGEST, "s"),
+        _fault_time,
         "T",
         "After bad readings for T, go to the safe output. [with an actuator, 10 samples]",
     )

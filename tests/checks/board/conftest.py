@@ -153,9 +153,8 @@ class Arduino:
     SOURCES = "main.cpp wiring.c hooks.c HardwareSerial.cpp HardwareSerial0.cpp Print.cpp abi.cpp"
     SOURCES += " wiring_analog.c wiring_digital.c"
 
-    def __init__(self, chip, variant, folders, clock=16_000_000):
-        self.clock = clock
-        self._board = [f"-mmcu={chip}", f"-DF_CPU={clock}L", "-DARDUINO=10819"]
+    def __init__(self, chip, variant, folders):
+        self._board = [f"-mmcu={chip}", "-DF_CPU=16000000L", "-DARDUINO=10819"]
         self._board += ["-DARDUINO_ARCH_AVR", f"-I{self.CORE}"]
         self._board += [f"-I{self.PLATFORM}/variants/{variant}"]
         self._folders, self._core = folders, []
@@ -198,12 +197,6 @@ class Arduino:
 @pytest.fixture(scope="session")
 def uno(tmp_path_factory):
     return Arduino("atmega328p", "standard", tmp_path_factory)
-
-
-@pytest.fixture(scope="session")
-def slow_uno(tmp_path_factory):
-    """With an eighth of the clock, simavr gets through a minute eight times as soon."""
-    return Arduino("atmega328p", "standard", tmp_path_factory, 2_000_000)
 
 
 @pytest.fixture(scope="session")

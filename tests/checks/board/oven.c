@@ -1,6 +1,6 @@
 /* An Uno in simavr, wired to a simulated oven: 5 mV a degree on A0, and the heater on pin 9.
  *
- * Usage: oven IMAGE.hex SECONDS LOAD_AT BREAK_AT MEND_AT HERTZ
+ * Usage: oven IMAGE.hex SECONDS LOAD_AT BREAK_AT MEND_AT
  * It passes on what the sketch prints, and writes the oven's own figures to standard error, once
  * a second: the temperature, and the percentage of that second for which the heater was on.
  */
@@ -13,7 +13,7 @@
 #include <simavr/sim_avr.h>
 #include <simavr/sim_hex.h>
 
-enum { TICKS_A_SECOND = 10, DELAY_TICKS = 120, SUPPLY_MILLIVOLTS = 5000 };
+enum { CLOCK_HZ = 16000000, TICKS_A_SECOND = 10, DELAY_TICKS = 120, SUPPLY_MILLIVOLTS = 5000 };
 enum { TCCR1B = 0x81, TCCR2B = 0xB1 };
 
 /* Two lags side by side, which are near the fractional oven of examples/oven-step.csv. */
@@ -55,7 +55,7 @@ int main(int argc, char **argv)
 {
     ihex_chunk_p chunks;
     avr_t *avr = avr_make_mcu_by_name("atmega328p");
-    const int count = argc == 7 ? read_ihex_chunks(argv[1], &chunks) : 0;
+    const int count = argc == 6 ? read_ihex_chunks(argv[1], &chunks) : 0;
     uint32_t no_console = 0;
     double rises[2] = {0, 0}, waiting[DELAY_TICKS] = {0}, second = 0;
 
@@ -65,7 +65,7 @@ int main(int argc, char **argv)
     for (int index = 0; index < count; index++) {
         avr_loadcode(avr, chunks[index].data, chunks[index].size, chunks[index].baseaddr);
     }
-    avr->frequency = (uint32_t)atol(argv[6]);
+    avr->frequency = CLOCK_HZ;
     avr->vcc = avr->avcc = avr->aref = SUPPLY_MILLIVOLTS;
     avr->sleep = no_waiting;
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_console);
@@ -87,7 +87,7 @@ int main(int argc, char **argv)
         for (int byte; tick == 1 && (byte = getchar()) != EOF;) {
             avr_raise_irq(uart + UART_IRQ_INPUT, (uint32_t)byte);
         }
-        while (avr->cycle < (avr_cycle_count_t)(tick + 1) * (avr->frequency / TICKS_A_SECOND)) {
+        while (avr->cycle < (avr_cycle_count_t)(tick + 1) * (CLOCK_HZ / TICKS_A_SECOND)) {
             const int state = avr_run(avr);
 
             if (state == cpu_Done || state == cpu_Crashed) {
@@ -95,7 +95,7 @@ int main(int argc, char **argv)
             }
         }
         count_heat(avr);
-        const double power = 100.0 * (double)on_cycles * TICKS_A_SECOND / avr->frequency;
+        const double power = 100.0 * (double)on_cycles * TICKS_A_SECOND / CLOCK_HZ;
         const double heat = waiting[tick % DELAY_TICKS] - (now >= atol(argv[3]) ? LOAD : 0);
 
         on_cycles = 0;

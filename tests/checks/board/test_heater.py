@@ -18,13 +18,13 @@ LINE = re.compile(r"wanted:(\S+) measured:(\S+) power:(\S+) fault:(\d)")
 
 
 @pytest.fixture(scope="module")
-def bake(tmp_path_factory):
+def bake(uno, tmp_path_factory):
     """Returns each second's temperature and power at the pin, and the lines that were printed."""
     oven = tmp_path_factory.mktemp("oven") / "oven"
     source = Path(__file__).with_name("oven.c")
     subprocess.run([*tools.host_compiler(), "-O2", source, "-o", oven, "-lsimavr"], check=True)
 
-    def run(uno, seconds, load_at, break_at, mend_at, typed="", **options):
+    def run(seconds, load_at, break_at, mend_at, typed="", **options):
         folder = tmp_path_factory.mktemp("heater") / "out"
         fdigen.c(TUNED, folder, name="heater", dt=0.5, verify=False, **GUIDE, **options)
         elf = uno.link(folder, "c/examples/Heater")
@@ -32,7 +32,7 @@ def bake(tmp_path_factory):
         command = [
             oven,
             elf.with_suffix(".hex"),
-            *map(str, (seconds, load_at, break_at, mend_at, uno.clock)),
+            *map(str, (seconds, load_at, break_at, mend_at)),
         ]
         done = subprocess.run(
             command, input=typed, capture_output=True, text=True, timeout=300, check=True
@@ -43,8 +43,8 @@ def bake(tmp_path_factory):
     return run
 
 
-def test_a_cold_start_a_load_and_a_broken_sensor(bake, slow_uno):
-    temperature, power, printed = bake(slow_uno, 900, load_at=320, break_at=560, mend_at=590)
+def test_a_cold_start_a_load_and_a_broken_sensor(bake):
+    temperature, power, printed = bake(900, load_at=320, break_at=560, mend_at=590)
     assert temperature[0] == 22 and power[5:12].min() > 95
     assert temperature.max() < 88
     for settled in (slice(280, 320), slice(520, 560), slice(860, 900)):
@@ -60,9 +60,9 @@ def test_a_cold_start_a_load_and_a_broken_sensor(bake, slow_uno):
     assert printed[100:550, 1] == pytest.approx(temperature[100:550], abs=1.5)
 
 
-def test_fixed_point_and_a_typed_set_point(bake, uno):
+def test_fixed_point_and_a_typed_set_point(bake):
     typed = "hot\n999\n24\r\n"
-    _, power, printed = bake(uno, 20, 99, break_at=8, mend_at=17, typed=typed, type="q15")
+    _, power, printed = bake(20, 99, break_at=8, mend_at=17, typed=typed, type="q15")
     assert set(printed[:, 0]) == {24}
     # From 30% at rest, an error of 2° adds 0.7 * 2.4 * 2, and the integral 0.19 a second.
     assert power[5] == pytest.approx(34, abs=1.5)
