@@ -134,3 +134,47 @@ def test_the_prototypes_are_those_of_the_headers(tmp_path):
     (agent,) = tmp_path.glob("hil/port/fdigen-agent.h")
     port = block("docs/hil.md", "fdigen_hil_read")
     compiled(f'#include "pid.h"\n#include "{agent}"\n{prototypes}{port}', tmp_path)
+
+
+def test_the_order_is_changed_at_run_time(tmp_path, monkeypatch):
+    folder = build_as_on("docs/varying.md", tmp_path, monkeypatch)
+    program = f"""#include "half.h"
+        float after_a_second(float u) {{
+            float y;
+            {block("docs/varying.md", "half_set_a")}
+            for (int i = 0; i < 1000; i++) {{ y = half_step(&filter, u); }}
+            return y;
+        }}"""
+    (response,) = compiled(program, folder, after_a_second=ctypes.c_float)
+    assert response(1) == pytest.approx(1 / math.gamma(1.8), rel=0.01)
+
+
+def test_the_battery_monitor_adds_the_cell_to_its_table(tmp_path):
+    stored = ROOT / "tests/stored/fit-2-spectra"
+    fdigen.c(stored, tmp_path, dt=0.1, name="bms", verify=False)
+    program = f"""#include "bms.h"
+        static float open_circuit(float soc) {{ return 3.2f + soc; }}
+        float sample(float soc, float amperes) {{
+            bms_state_t cell;
+            float volts;
+            bms_init(&cell);
+            {block("docs/varying.md", "bms_set_soc")}
+            return volts;
+        }}"""
+    (sample,) = compiled(program, tmp_path, sample=ctypes.c_float)
+    assert sample(0.4, 0) == pytest.approx(3.6)
+    assert sample(0.4, -1) < 3.599 and sample(0.4, 1) > 3.601, "charging is positive"
+
+
+def test_chens_system_takes_a_step_with_another_parameter(tmp_path):
+    options = {"dt": 1e-3, "duration": 20, "name": "chen", "verify": False}
+    fdigen.c(ROOT / "examples/chen.fde", tmp_path, **options)
+    program = f"""#include <stddef.h>
+        #include "chen.h"
+        float second_state(void) {{
+            {block("docs/equations.md", "chen_step")}
+            return states[1];
+        }}"""
+    (y,) = compiled(program, tmp_path, second_state=ctypes.c_float)
+    # At first y moves by t^q / Gamma(1 + q) times its right side: 63 at c = 27, and 49 at 28.
+    assert y() + 5 == pytest.approx(63 * 1e-3**0.9 / math.gamma(1.9), rel=0.1)
