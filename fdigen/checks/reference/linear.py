@@ -32,7 +32,8 @@ class Reference:
 
     def process(self, signal: ArrayLike) -> Reals:
         output = cascade(self._sections, signal, self._state)
-        return sum((each.process(signal) for each in self._errors), self._gain * output.real)
+        output *= self._gain
+        return sum((each.process(signal) for each in self._errors), output.real)
 
 
 class _MultirateError:
