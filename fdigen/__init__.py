@@ -1,4 +1,4 @@
-"""Fractional-order systems as verified RC netlists and verified C.
+"""Fractional-order systems, from a formula or a measurement to verified C, Verilog and netlists.
 
 The names in `__all__` are the public interface. The modules below this one are private.
 """

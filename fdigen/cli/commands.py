@@ -32,7 +32,7 @@ def _examples(*lines: str) -> str:
 )
 @click.version_option(__version__, message="fdigen %(version)s")
 def fdigen() -> None:
-    """Turn fractional-order systems into RC netlists and C, and verify both.
+    """Fit, tune and simulate fractional-order systems, and write verified C, Verilog and netlists.
 
     A SYSTEM is an expression in s, a measured spectrum, the folder of a fit or a tune, an
     impedance.py model (.json) or a project file (.toml). Nonlinear equations are a .fde file.
@@ -100,7 +100,7 @@ _writing_command(
 @click.option("-o", "--output", metavar="DIR", help="Save the fit and its report there.")
 @_json
 def fit(data: tuple[str, ...], output: str | None, as_json: bool, **options: Any) -> int:
-    """Fit a network to a measured spectrum, or a plant to a step test."""
+    """Fit a network to a spectrum or a transient, or a plant to a log."""
     with progress.shown():
         result = api.fit(data if data[1:] else data[0], output, **options)
     return print_result(result, as_json)
@@ -119,7 +119,7 @@ def fit(data: tuple[str, ...], output: str | None, as_json: bool, **options: Any
 @click.option("-o", "--output", metavar="DIR", help="Save the controller and its report there.")
 @_json
 def tune(plant: str, output: str | None, as_json: bool, **options: Any) -> int:
-    """Tune a controller for a plant: an expression, or the folder of a fit."""
+    """Tune a controller for an expression, or for the folder of a fit."""
     with progress.shown():
         result = api.tune(plant, output, **options)
     return print_result(result, as_json)

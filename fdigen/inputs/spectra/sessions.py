@@ -18,7 +18,7 @@ def zahner_table(document: Document) -> DataTable:
     except ImportError:
         raise MissingToolError(
             f"{document.path} is Zahner's binary format. Export it there as text, or install "
-            "Zahner's reader with: pip install 'fdigen[zahner]'"
+            "Zahner's reader with: pip install 'zahner-analysis<2'"
         ) from None
     try:
         sweep = IsmImport(document.data)
