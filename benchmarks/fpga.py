@@ -24,7 +24,7 @@ CASES = [
     ("2 + 5/s^0.9", "--block-ram", {**PI, **IN_RAM}),
 ]
 MOST_LUTS, MOST_LUTS_A_STATE = 500, 10
-"""With `--block-ram`: at order 12, and for each state from order 4 to there."""
+"""With `--block-ram`: at order 12, and for each further state below it and above it."""
 
 print("| System | Options | Order | Clocks | Latency | LUT4s | Flip-flops | DSPs | RAMs | MHz |")
 print("|---" * 10 + "|")
@@ -47,6 +47,10 @@ for system, flags, options in CASES:
     cells = [f"`{system}`", flags and f"`{flags}`", *map(str, figures)]
     print(f"| {' | '.join(cells)} |", flush=True)
     luts[flags] = cost["luts"]
-at_4, at_12 = (luts[f"--block-ram -n {n}"] for n in (4, 12))
-if at_12 > MOST_LUTS or (at_12 - at_4) / 8 >= MOST_LUTS_A_STATE:
-    sys.exit("missed: the size with --block-ram")
+at_4, at_12, at_20 = (luts[f"--block-ram -n {n}"] for n in (4, 12, 20))
+below, above = (at_12 - at_4) / 8, (at_20 - at_12) / 8
+if at_12 > MOST_LUTS or max(below, above) >= MOST_LUTS_A_STATE:
+    sys.exit(
+        f"missed: with --block-ram, order 12 takes {at_12} LUT4s, and a further state {below:.1f} "
+        f"below it and {above:.1f} above it"
+    )
