@@ -168,7 +168,7 @@ def test_a_zahner_file_needs_its_makers_reader(read, monkeypatch):
     with pytest.raises(InputError, match="is damaged"):
         read(data[:100])
     monkeypatch.setitem(sys.modules, "zahner_analysis.file_import.ism_import", None)
-    with pytest.raises(MissingToolError, match="pip install .zahner-analysis"):
+    with pytest.raises(MissingToolError, match="pip install 'zahner-analysis"):
         read(data)
 
 

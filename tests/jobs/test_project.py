@@ -39,8 +39,10 @@ def test_the_file_that_init_writes_builds_with_or_without_its_options(tmp_path):
         fdigen.init(path)
     single, several = path.read_text().split("# For several systems")
     lines = [line[2:] if " = " in line and line[0] == "#" else line for line in single.splitlines()]
-    path.write_text("\n".join(line for line in lines if not line.startswith("topology")))
-    assert fdigen.build(path, verify=False).exit_status == 0
+    for either in ("limits", "actuator"):
+        kept = (line for line in lines if not line.startswith(("topology", either)))
+        path.write_text("\n".join(kept))
+        assert fdigen.build(path, verify=False).exit_status == 0
     kept = [line for line in single.splitlines() if not line.startswith(("system", "name"))]
     path.write_text("\n".join(kept + [line[2:] for line in several.splitlines()[2:]]))
     assert fdigen.build(path, verify=False).facts["systems"] == ["speed", "electrode"]

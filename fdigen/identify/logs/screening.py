@@ -95,7 +95,7 @@ def stops_abruptly(output: Reals, rail: np.ndarray) -> bool:
     moves *= np.sign(moves[-1])
     rise = moves[np.flatnonzero(moves <= 0).max(initial=-1) + 1 :]
     # The last move is cut short by the rail.
-    least = max(rise.max(initial=0) / 2, 4 * reading_step(output), 0.1 * rise.sum())
+    least = max(rise.max(initial=0) / 2, 3 * reading_step(output), 0.1 * rise.sum())
     return len(rise) >= _FEWEST_IN_A_RISE and bool(rise[-2:].max() > least)
 
 

@@ -78,17 +78,7 @@ def verify(request: EquationRequest, realised: Realised, folder: Path) -> list[S
 
 
 def describe(request: EquationRequest, realised: Realised) -> list[Section]:
-    bench, integrators = realised.bench, request.integrators
-    pins = list(bench.circuit.pins.values())
-    modes = equations.modes_text(integrators, realised.modes)
-    summary = (
-        f"{len(bench.circuit.devices)} devices, with {modes}; "
-        f"{bench.steps:,} steps of at most {bench.dt:g} s"
-    )
-    facts = {"pins": pins, "dt": bench.dt, "steps": bench.steps}
-    facts |= equations.modes_facts(integrators, realised.modes)
-    notes = [f"The pins are {', '.join(pins)}. The memory holds for {bench.duration:g} s."]
-    return [Section("spice", "SPICE", summary, facts=facts, notes=notes)]
+    return [equations.circuit_section(realised.bench, request.integrators, realised.modes)]
 
 
 def _by_quadrature(request: EquationRequest) -> EquationRequest:

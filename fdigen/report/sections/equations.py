@@ -15,6 +15,7 @@ from fdigen.report.result import Curve, Plot, Section, Table
 from fdigen.system.equations.drive import Drive
 from fdigen.system.equations.model import Equations
 from fdigen.targets.solver.running import BlowUp, Trace
+from fdigen.targets.spice.equations import Bench
 
 _MOST_TRACES, _MOST_PORTRAITS = 6, 3
 _TRACE_POINTS, _PORTRAIT_POINTS, _ERROR_POINTS = 50_000, 8000, 400
@@ -83,6 +84,19 @@ def simulation_section(
     return with_verdict(
         section, verdict, limits, defect_advice(integrators), scheme.dt * scheme.steps
     )
+
+
+def circuit_section(
+    bench: Bench, integrators: Integrators, modes: Mapping[float, Modes]
+) -> Section:
+    pins = list(bench.circuit.pins.values())
+    summary = (
+        f"{len(bench.circuit.devices)} devices, with {modes_text(integrators, modes)}; "
+        f"{bench.steps:,} steps of at most {bench.dt:g} s"
+    )
+    facts = {"pins": pins, "dt": bench.dt, "steps": bench.steps} | modes_facts(integrators, modes)
+    notes = [f"The pins are {', '.join(pins)}. The memory holds for {bench.duration:g} s."]
+    return Section("spice", "SPICE", summary, facts=facts, notes=notes)
 
 
 def modes_text(integrators: Integrators, modes: Mapping[float, Modes]) -> str:

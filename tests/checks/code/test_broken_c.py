@@ -12,7 +12,11 @@ from fdigen.targets.c.files import c_files
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_runs")]
 
 
-def failures(folder, edit, system="s^-0.5", **options):
+# Long runs go through the block kernel, which has its own copy of the arithmetic.
+IN_STEPS = "#undef FDI_BLOCK_KERNEL\n#define FDI_BLOCK_KERNEL 0\n"
+
+
+def failures(folder, edit, system="s^-0.5", prelude="", **options):
     request = read_request(system, options)
     plan = code.realise(request, code.design(request))
     edited = False
@@ -20,7 +24,7 @@ def failures(folder, edit, system="s^-0.5", **options):
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         changed = re.sub(*edit, text) if path.endswith(".c") else text
         edited |= changed != text
-        (folder / path).write_text(changed)
+        (folder / path).write_text(prelude + changed if path.endswith(".c") else changed)
     assert edited
     return [c.name for s in code.verify(request, plan, folder) for c in s.checks if c.failed]
 
@@ -39,12 +43,18 @@ def failures(folder, edit, system="s^-0.5", **options):
     ],
 )
 def test_broken_c_is_refused(tmp_path, edit, options, check):
-    assert any(name.startswith(check) for name in failures(tmp_path, edit, **options))
+    failed = failures(tmp_path, edit, prelude=IN_STEPS, **options)
+    assert any(name.startswith(check) for name in failed)
+
+
+def test_a_broken_step_beside_a_correct_block_kernel_is_refused(tmp_path):
+    failed = failures(tmp_path, ("return y;", "return 1.0001f * y;"))
+    assert "blocks that differ from steps" in failed
 
 
 def test_c_without_compensated_summation_is_refused(tmp_path, monkeypatch):
     monkeypatch.undo()  # it takes the whole step for the lost increments to add up
-    found = failures(tmp_path, (r"low(\[\d+\] \+=)", r"high\1"))
+    found = failures(tmp_path, (r"low(\[\d+\] \+=)", r"high\1"), prelude=IN_STEPS)
     assert any(name.startswith("rounding, step") for name in found)
 
 
