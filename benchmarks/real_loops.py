@@ -186,7 +186,7 @@ def met_targets(trials):
 
 def parsed(words):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--only", type=int, nargs="+", metavar="INDEX", help="just these rigs")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
