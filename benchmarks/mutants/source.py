@@ -14,7 +14,7 @@ from pycparser.c_generator import CGenerator
 from fdigen.base import tools
 
 SELECTOR = "fdigen_mutant"
-_TYPES = ["bool", "size_t", "uint_fast16_t", "uint_fast8_t"]
+_TYPES = ["bool", "size_t", "uint_fast16_t", "uint_fast8_t", "uint_least8_t"]
 _TYPES += [f"{sign}int{bits}_t" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _SWAPS = {
     "sign": {"+": "-", "-": "+", "+=": "-=", "-=": "+="},

@@ -29,7 +29,28 @@ def tracking(behaviour: Behaviour, sizes: Sizes) -> Recorder:
             script.step(input, 1 if turn % 3 else sizes.samples // 4)
         script.call("track", high)
         script.call("init")
+    if behaviour.interface.rate_limit:
+        _track_ramps(script, sizes)
     return script
+
+
+def _track_ramps(script: Recorder, sizes: Sizes) -> None:
+    """A drive that lags the controller's own ramp: into each limit, and from a fresh start."""
+    behaviour, (low, high) = script.behaviour, _ends(script.behaviour, sizes)
+    way = min(behaviour.largest_step, (high - low) / 8)
+    push = np.sign(sizes.kick) * reaching(behaviour, 4 * way / (abs(sizes.kick) or math.inf))
+    for limit, outwards in ((high, 1), (low, -1)):
+        just_short = push * (1 / 8 - min(NEAR * abs(limit), way / 4) / (4 * way))
+        for input, samples in ((push, 1), (push, 2), (just_short, 1)):
+            script.call("preset", 0, limit - outwards * way / 2)
+            script.call("track", limit - 3 * outwards * way)
+            script.step(outwards * input, samples)
+            script.call("track", limit - 3 * outwards * way)
+            script.step(0, sizes.samples)
+        script.call("init")
+        script.step(0, 1)
+        script.call("track", script.last_output + outwards * way)
+        script.step(0, sizes.samples)
 
 
 def saturation(behaviour: Behaviour, sizes: Sizes) -> Recorder:

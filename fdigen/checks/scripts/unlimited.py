@@ -1,5 +1,6 @@
 """What the C is put through with its limits out of the way."""
 
+import itertools
 import math
 
 import numpy as np
@@ -74,6 +75,19 @@ def gain_changes(behaviour: Behaviour, sizes: Sizes) -> Recorder:
         for _ in range(1 + turn % 2):
             script.set_gains(*gains * rng.uniform(-1, 3, len(gains)))
         script.step(input, sizes.samples)
+    # Quick changes on a steady reading are no chatter, even if no sample has passed.
+    for input in (sizes.input / 2, -sizes.input / 2):
+        script.call("preset", input, 0)
+        for factor in (0.5, 1.5, 0.8, 0.3):
+            script.set_gains(*gains * factor)
+        script.step(input, sizes.samples)
+    # A change of one gain alone, or of only its sign, is still a change.
+    for alone, factor in itertools.product(np.diag(gains), (0.5, -0.5, -2)):
+        script.call("init")
+        script.set_gains(*gains + factor * alone)
+        script.step(sizes.input / 2, 2)
+        script.set_gains(*gains)
+        script.step(-sizes.input / 4, 2)
     script.call("init")
     script.step(sizes.input, sizes.samples)
     return script

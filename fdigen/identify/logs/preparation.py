@@ -183,7 +183,7 @@ def _saturated(starts: list[Experiment], source: str) -> tuple[np.ndarray, list[
                 continue
             if _is_better_without(start, fit, rail):
                 saturated |= rail
-            else:
+            elif rail[used][-1]:  # the flat top of a pulse is fixed by what follows it
                 unproven.append(float(log.output[rail][0]))
     return saturated, unproven
 
