@@ -183,9 +183,14 @@ def _saturated(starts: list[Experiment], source: str) -> tuple[np.ndarray, list[
                 continue
             if _is_better_without(start, fit, rail):
                 saturated |= rail
-            elif rail[used][-1]:  # the flat top of a pulse is fixed by what follows it
+            elif _ends_away_from_rest(log.output[used], rail[used]):
                 unproven.append(float(log.output[rail][0]))
     return saturated, unproven
+
+
+def _ends_away_from_rest(output: np.ndarray, rail: np.ndarray) -> bool:
+    """The flat top of a pulse is fixed by what follows it, and a level at rest is no response."""
+    return bool(rail[-1] and abs(output[-1] - output[0]) > np.ptp(output) / 2)
 
 
 def _goes_beyond(start: Experiment, fit: PlantFit, rail: np.ndarray) -> bool:
