@@ -16,6 +16,7 @@ from fdigen.analog.network import (
     Part,
     couplings,
 )
+from fdigen.base.units import significant
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def spice_number(value: float) -> str:
 
 def written_value(part: Part) -> float:
     """Twelve digits are ample, and the last few of a double depend on the machine."""
-    return float(f"{part.value:.12g}")
+    return significant(part.value, 12)
 
 
 def node_names() -> Iterator[str]:

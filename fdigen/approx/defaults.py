@@ -7,6 +7,7 @@ from fdigen.approx.methods import METHODS
 from fdigen.approx.spec import DEFAULT_N, DEFAULT_TOLERANCE, Deviation, Spec
 from fdigen.approx.substitution import MAX_POLES
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.options.design import DesignOptions
 
 DEFAULT_DT = 1e-3
@@ -39,7 +40,7 @@ def specification(options: DesignOptions, is_controller: bool = False) -> Spec:
     exact_integrator = options.exact_integrator
     if exact_integrator is None and is_controller:
         exact_integrator = True
-    band = options.band or (float(f"{1e-6 / dt:.15g}"), 1 / dt)
+    band = options.band or (significant(1e-6 / dt, 15), 1 / dt)
     binding = tolerance if asked or searching else None
     return Spec(
         band,

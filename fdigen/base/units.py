@@ -128,3 +128,8 @@ def _from_text(
                 exponent = 6
             return float(digits.scaleb(exponent)) * scale
     raise unreadable
+
+
+def significant(value: float, digits: int) -> float:
+    """Rounded to that many significant digits."""
+    return float(f"{value:.{digits}g}")

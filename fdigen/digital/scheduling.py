@@ -7,6 +7,7 @@ import numpy as np
 
 from fdigen.approx.shared.result import SharedDesign
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.digital.bench import LoggedLevels
 from fdigen.digital.interface import ControllerTerm, Interface
 from fdigen.digital.ranges import chosen_output_range
@@ -61,7 +62,7 @@ def realise_shared(
 
 def _glide(interface: Interface) -> int:
     samples = 1 / (math.sqrt(math.prod(interface.band)) * interface.dt)
-    return int(np.clip(float(f"{samples:.1g}"), *_GLIDES))
+    return int(np.clip(significant(samples, 1), *_GLIDES))
 
 
 def _check_parameters(schedule: Schedule) -> None:

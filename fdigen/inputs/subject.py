@@ -255,8 +255,7 @@ def _source_options(given: object, options: Given) -> SourceOptions:
     source = SourceOptions.read(options)
     if (given is None) == (source.circuit is None):
         raise InputError('give either a SYSTEM, such as "s^-0.5", or `circuit`')
-    if source.values is not None and source.circuit is None:
-        raise InputError("`values` goes with `circuit`")
+    source.refuse_values_alone()
     return source
 
 

@@ -97,8 +97,7 @@ def _fitted(measurement: Measurement, given: Given) -> Fitted:
 
 def _named_circuit(given: Given) -> SourceOptions | None:
     source = SourceOptions.read(given)
-    if source.values is not None and source.circuit is None:
-        raise InputError("`values` goes with `circuit`")
+    source.refuse_values_alone()
     return None if source.circuit is None else source
 
 

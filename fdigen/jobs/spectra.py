@@ -6,6 +6,7 @@ from pathlib import Path
 from fdigen import storage
 from fdigen.base.errors import InputError
 from fdigen.base.results import Files
+from fdigen.base.units import significant
 from fdigen.identify.spectra.shared_cells import cells_at, fit_shared
 from fdigen.identify.spectra.shared_network import SharedFit
 from fdigen.inputs.stored.fit import FIT_FILE
@@ -88,4 +89,4 @@ def chosen_circuit(fit: SharedFit, given: Given) -> Circuit | None:
     if not parameter.low <= value <= parameter.high:
         raise InputError(f"`set` asks for {value:g}, and the spectra have {parameter}; stay inside")
     text, parts = cells_at(fit.network, value).as_circuit()
-    return read_circuit(text, [float(f"{part:.9g}") for part in parts.values()])
+    return read_circuit(text, [significant(part, 9) for part in parts.values()])

@@ -63,3 +63,7 @@ class SourceOptions(OptionGroup):
     values: list[float] | dict[str, float] | None = option(
         _values, "LIST", "The circuit's values, in order or by name: 1.5,2e-3 or R0=1.5,C1=2e-3."
     )
+
+    def refuse_values_alone(self) -> None:
+        if self.values is not None and self.circuit is None:
+            raise InputError("`values` goes with `circuit`")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.system.expression import System
 
 Values = tuple[float, ...]
@@ -19,7 +20,7 @@ class Parameter:
 
     @property
     def middle(self) -> float:
-        return float(f"{(self.low + self.high) / 2:.15g}")
+        return significant((self.low + self.high) / 2, 15)
 
     def __str__(self) -> str:
         return f"{self.name} from {self.low:g} to {self.high:g}"

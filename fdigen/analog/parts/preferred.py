@@ -21,6 +21,7 @@ from fdigen.approx.design import Design
 from fdigen.approx.search import MET
 from fdigen.base import progress
 from fdigen.base.arrays import Complexes, Reals
+from fdigen.base.units import significant
 from fdigen.numerics.lawson import lawson
 from fdigen.options.netlist import NetlistOptions
 
@@ -55,7 +56,7 @@ def with_preferred_values(exact: RealisedCircuit, options: NetlistOptions) -> Re
         log, source = next(chosen)
         if source is None:
             # Later digits depend on the machine's rounding.
-            return replace(part, value=float(f"{math.exp(log):.5g}"))
+            return replace(part, value=significant(math.exp(log), 5))
         pieces = source.pieces_of(log)
         return replace(part, value=sum(pieces), pieces=pieces)
 

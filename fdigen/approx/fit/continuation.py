@@ -27,6 +27,7 @@ from fdigen.approx.out_of_band import OutOfBandLimits, faults, out_of_band_limit
 from fdigen.approx.sampling import gain_per_pole
 from fdigen.approx.search import MET, smallest_meeting
 from fdigen.approx.spec import Deviation, deviation
+from fdigen.base.units import significant
 from fdigen.rational.model import Model
 from fdigen.system.expression import System
 
@@ -251,4 +252,4 @@ class Continuation:
 def _rounded_up(value: float) -> float:
     """To two digits, so that an edge that is printed can be typed again."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{math.ceil(value / unit - 1e-9) * unit:.2g}")
+    return significant(math.ceil(value / unit - 1e-9) * unit, 2)

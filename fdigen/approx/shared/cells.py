@@ -15,6 +15,7 @@ from fdigen.approx.shared.result import LOWER_EDGES, SharedDesign
 from fdigen.approx.spec import Spec
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.rational.scheduled import Axis, ScheduledModel, SharedPole
 from fdigen.system.expression import System, s, total
 from fdigen.system.family import Family, Values, middle
@@ -76,7 +77,7 @@ def sample_cells(
     advice = "Shorten `dt`, or loosen `tol_db` and `tol_deg`"
     # The error grows at least in proportion to the frequency.
     start = 1 / math.sqrt(first.error.fraction_of(tolerance))
-    for edge in (float(f"{high * each:.2g}") for each in LOWER_EDGES if each <= start):
+    for edge in (significant(high * each, 2) for each in LOWER_EDGES if each <= start):
         lower = replace(first, spec=replace(spec, band=(low, edge)))
         if edge > 1.1 * low and lower.error.fraction_of(tolerance) <= MET:
             if may_lower:

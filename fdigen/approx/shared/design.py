@@ -19,6 +19,7 @@ from fdigen.approx.spec import DEFAULT_TOLERANCE, Needs, Spec
 from fdigen.base import progress
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.numerics.splines import PEAKS, Spline, fewest_knots, product
 from fdigen.rational.discrete import bilinear
 from fdigen.rational.scheduled import Axis, ScheduledModel, SharedPole
@@ -109,7 +110,7 @@ class _Search:
     def ladder(self) -> list["_Search"]:
         """This search, and then the same with each lower edge of the band."""
         low, high = self.spec.band
-        edges = (float(f"{edge * high:.2g}") for edge in LOWER_EDGES[1:] if edge * high > 3 * low)
+        edges = (significant(edge * high, 2) for edge in LOWER_EDGES[1:] if edge * high > 3 * low)
         specs = (replace(self.spec, band=(low, edge)) for edge in edges)
         return [self, *(_Search(self.family, spec, self.dt, self.pairs) for spec in specs)]
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.control.conditions import LoopConditions
 from fdigen.control.responses import Response
 from fdigen.digital.interface import Interface
@@ -106,7 +107,7 @@ def _usual_setpoint(interface: Interface, conditions: LoopConditions) -> float:
     }
     if reaches[way] < min(ABOVE_THE_NOISE * noise, reaches[-way]):
         way = -way
-    return way * float(f"{min(wanted, reaches[way]):.2g}")
+    return way * significant(min(wanted, reaches[way]), 2)
 
 
 def load_size(interface: Interface, drive: Response, most: float) -> float:

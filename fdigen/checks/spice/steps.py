@@ -18,6 +18,7 @@ from fdigen.approx.spec import log_error
 from fdigen.base.arrays import Reals
 from fdigen.base.resources import render
 from fdigen.base.results import Check
+from fdigen.base.units import significant
 from fdigen.checks.spice.sweep import mismatch_advice
 from fdigen.numerics.laplace import Transform, invert
 from fdigen.system.expression import System
@@ -154,4 +155,4 @@ def _exact_limit(netlist: Netlist) -> float:
     low, high = netlist.design.spec.band
     omega = np.geomspace(low * _CLEAR_OF_EDGES / 5, high / _CLEAR_OF_EDGES * 5, 300)
     error = log_error(netlist.expected(on_axis(omega)), netlist.design.system.response(omega))
-    return float(f"{2 * np.expm1(np.abs(error).max()) + 0.01:.2g}")
+    return significant(2 * np.expm1(np.abs(error).max()) + 0.01, 2)

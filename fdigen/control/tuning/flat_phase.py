@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Reals
+from fdigen.base.units import significant
 from fdigen.control.loop import Loop
 from fdigen.control.tuning.controller import (
     COLUMNS,
@@ -87,7 +88,7 @@ def nearest_crossover(problem: TuningProblem, kind: str, margin_deg: float) -> f
     """The nearest crossover, in steps of 26% up to 1,000-fold, at which the margin can be met."""
     assert problem.crossover
     for step in itertools.chain.from_iterable((-n, n) for n in range(1, 31)):
-        omega = float(f"{problem.crossover * 10 ** (step / 10):.2g}")
+        omega = significant(problem.crossover * 10 ** (step / 10), 2)
         if omega * (problem.dt or 0) < 1 and flat_phase(
             replace(problem, crossover=omega), kind, margin_deg
         ):

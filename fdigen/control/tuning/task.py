@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.control.evidence import KnownPlant, LoopBounds, Sensor
 from fdigen.control.tuning.iae import least_order
 from fdigen.control.tuning.problem import TuningProblem
@@ -165,7 +166,7 @@ def _warnings(known: KnownPlant, options: TuneOptions, sensor: Sensor) -> list[s
 
 def _period(logged: float, plants: Sequence[Plant], options: TuneOptions) -> tuple[float, str]:
     """The log's period as its logger was set, unless that is far shorter than the loop needs."""
-    rounded = (float(f"{logged:.{digits}g}") for digits in (1, 2, 3))
+    rounded = (significant(logged, digits) for digits in (1, 2, 3))
     period = next(each for each in rounded if abs(each / logged - 1) <= _JITTER)
     fastest = options.crossover or min(_lagging_from(plants), options.bandwidth or math.inf)
     if math.isfinite(fastest) and (longer := round_period_below(_FINEST_ANGLE / fastest)) > period:

@@ -12,6 +12,7 @@ from fdigen.approx.filtered import filtered_model
 from fdigen.approx.sampled import sampled_model
 from fdigen.approx.spec import Spec
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.control.loop import Loop
 from fdigen.control.nyquist import Margins
 from fdigen.control.responses import Response
@@ -122,7 +123,7 @@ class Tuned:
         # With a dead time, the gain can stay near its bound up to any frequency.
         last = min(matters, 10 * max([centre, *margins.crossovers, *self.controller.corners]))
         low = min([centre, *self.controller.corners[:1]]) / _BELOW_LOOP
-        return float(f"{low:.1g}"), float(f"{max(_ABOVE_LOOP * last, 10 * centre):.1g}")
+        return significant(low, 1), significant(max(_ABOVE_LOOP * last, 10 * centre), 1)
 
     @cached_property
     def dt(self) -> float:
@@ -158,4 +159,4 @@ class Tuned:
 def round_period_below(longest: float) -> float:
     """1, 2 or 5 times a power of ten."""
     decade = 10.0 ** math.floor(math.log10(longest))
-    return float(f"{max(m for m in (1, 2, 5) if m * decade <= longest * 1.001) * decade:.1g}")
+    return significant(max(m for m in (1, 2, 5) if m * decade <= longest * 1.001) * decade, 1)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from fdigen.approx.integrators import Scheme
+from fdigen.base.units import significant
 from fdigen.digital.arithmetic.floating import real
 from fdigen.digital.program import expressions as e
 from fdigen.digital.program import statements as s
@@ -188,7 +189,7 @@ class WrittenMemory(Memory):
 
     def _real(self, value: float) -> e.Constant:
         # Twelve digits are ample, and the last few of a double depend on the machine.
-        return real(float(f"{value:.12g}") if abs(value) > _NEGLIGIBLE else 0.0, self._type)
+        return real(significant(value, 12) if abs(value) > _NEGLIGIBLE else 0.0, self._type)
 
     def _modes(self) -> Iterator[tuple[float, int, list[int]]]:
         """Fastest first, since those are the smallest terms of a sum."""

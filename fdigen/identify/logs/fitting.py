@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fdigen.base.arrays import Reals
+from fdigen.base.units import significant
 from fdigen.identify.logs.experiment import Experiment
 from fdigen.identify.logs.family import Dynamics, Family, Polynomial
 from fdigen.identify.logs.simulation import Simulator
@@ -72,8 +73,7 @@ class PlantFit:
 
     @cached_property
     def plant(self) -> Plant:
-        def rounded(value: float) -> float:
-            return float(f"{value:.{_DIGITS}g}")
+        rounded = partial(significant, digits=_DIGITS)
 
         def polynomial(terms: Polynomial) -> System:
             lag = self.dynamics.lag

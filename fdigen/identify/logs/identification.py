@@ -8,6 +8,7 @@ import numpy as np
 
 from fdigen.base import progress
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.control.evidence import OperatingPoint, Sensor
 from fdigen.identify.logs.experiment import Experiment
 from fdigen.identify.logs.family import Dynamics, Family
@@ -70,7 +71,7 @@ class Identification:
             output += background.offset * math.exp(-experiment.first_move / fit.dynamics.settling)
         if fit.family.integrates:
             drive -= background.drift / fit.gain
-        return OperatingPoint(float(f"{drive:.7g}"), float(f"{output:.7g}"))
+        return OperatingPoint(significant(drive, 7), significant(output, 7))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fdigen.base.units import significant
 from fdigen.identify.logs.experiment import Experiment
 from fdigen.identify.logs.fitting import OutputError, PlantFit
 from fdigen.identify.logs.selection import RESOLVED, VERY_STRONG, is_aliased, is_shown
@@ -69,10 +70,10 @@ def allowed_plants(experiment: Experiment, fits: Mapping[str, PlantFit], name: s
     }
     # The input may have moved at any time since the row before the one that shows it.
     late = best.plant.delay + period
-    plants["the input one sample early"] = replace(best.plant, delay=float(f"{late:.7g}"))
+    plants["the input one sample early"] = replace(best.plant, delay=significant(late, 7))
     if not experiment.is_timed:
         early = max(best.plant.delay - experiment.longest_hiding_gap, 0.0)
-        plants["the input late in its gap"] = replace(best.plant, delay=float(f"{early:.7g}"))
+        plants["the input late in its gap"] = replace(best.plant, delay=significant(early, 7))
     delays = [plant.delay for plant in (best.plant, *plants.values())]
     return Allowed(
         most_different(best.plant, plants, time, period),

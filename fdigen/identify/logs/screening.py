@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fdigen.base.arrays import Reals
+from fdigen.base.units import significant
 from fdigen.control.evidence import Sensor
 from fdigen.identify.logs.log import Log
 
@@ -112,10 +113,10 @@ def reading_step(output: Reals) -> float:
         multiples = distances / distances.min()
         on_grid = np.abs(multiples - multiples.round()) < 0.01
         is_coarse = len(distances) >= 3 and on_grid.mean() > 0.7 and counts.max() > len(output) / 4
-        return float(f"{distances.min():.4g}") if is_coarse else 0.0
+        return significant(distances.min(), 4) if is_coarse else 0.0
     step = float(np.quantile(again, 0.25, method="lower"))
     alike = distances[np.abs(distances / step - 1) < 0.3]
-    return float(f"{np.median(alike):.4g}") if len(alike) >= max(2, len(again) / 3) else 0.0
+    return significant(np.median(alike), 4) if len(alike) >= max(2, len(again) / 3) else 0.0
 
 
 def sensor_of(output: Reals, residual: Reals) -> Sensor:
@@ -127,7 +128,7 @@ def sensor_of(output: Reals, residual: Reals) -> Sensor:
     # Rounding would miss by up to half a step, so levels that a model explains far better are real.
     if np.abs(residual).max() < step / 6:
         step = 0.0
-    return Sensor(float(f"{max(noise, step / math.sqrt(12)):.4g}"), step)
+    return Sensor(significant(max(noise, step / math.sqrt(12)), 4), step)
 
 
 def _spread(values: Reals) -> float:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fdigen.base.results import Check
+from fdigen.base.units import significant
 from fdigen.control.evidence import Evidence
 from fdigen.identify.logs.identification import Identification, Validation
 from fdigen.identify.logs.rivals import most_different
@@ -103,7 +104,7 @@ def evidence_of(identified: Identification, validation: Validation | None) -> Ev
     return Evidence(
         rivals,
         identified.sensor,
-        float(f"{log.period:.7g}"),
+        significant(log.period, 7),
         identified.operating_point,
         (float(inputs.min()), float(inputs.max())),
         (float(experiment.output.min()), float(experiment.output.max())),

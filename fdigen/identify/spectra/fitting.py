@@ -7,6 +7,7 @@ from itertools import islice
 
 from fdigen.base import progress
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.identify.spectra.cell_fit import MOST_CELLS
 from fdigen.identify.spectra.consistency import Consistency, consistency
 from fdigen.identify.spectra.forms import NEAR_FLOOR, Form
@@ -100,4 +101,4 @@ def fit_circuit(spectrum: Spectrum, text: str, values: Values | None) -> Spectru
 
 
 def _rounded(values: Sequence[float], digits: int) -> list[float]:
-    return [float(f"{value:.{digits}g}") for value in values]
+    return [significant(value, digits) for value in values]

@@ -14,6 +14,7 @@ import numpy as np
 from fdigen.base import progress
 from fdigen.base.arrays import Complexes, Reals
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.identify.spectra.cell_fit import MOST_CELLS, CellNetwork, cell_network
 from fdigen.identify.spectra.fitting import NEAR_FLOOR
 from fdigen.identify.spectra.scatter import scatter_of
@@ -189,7 +190,7 @@ class _Curve:
         chord = self.responses[place : place + 2].mean(axis=0)
         strays = np.abs(chord / self.response((start + end) / 2) - 1).max()
         parts = min(max(math.ceil(math.sqrt(strays / _STRAIGHT_ENOUGH)), 1), _MOST_PARTS)
-        return [float(f"{knot:.12g}") for knot in np.linspace(start, end, parts + 1)[1:-1]]
+        return [significant(knot, 12) for knot in np.linspace(start, end, parts + 1)[1:-1]]
 
 
 def _network(variable: str, values: Sequence[float], best: Solution, omega: Reals) -> SharedNetwork:
@@ -216,4 +217,4 @@ def _predicted(
 
 
 def _rounded(values: Reals) -> tuple[float, ...]:
-    return tuple(float(f"{value:.9g}") for value in values)
+    return tuple(significant(value, 9) for value in values)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.base.errors import InputError
+from fdigen.base.units import significant
 from fdigen.identify.logs.experiment import Experiment, first_input
 from fdigen.identify.logs.log import Log
 from fdigen.identify.transients.transient import CELL, LOG, Transient
@@ -94,4 +95,4 @@ def thinned(transient: Transient) -> Transient:
 
 def _short(values: Reals) -> Reals:
     """As they are stored, without the last digits that a subtraction leaves."""
-    return np.array([float(f"{value:.{_DIGITS}g}") for value in values.tolist()])
+    return np.array([significant(value, _DIGITS) for value in values.tolist()])

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdigen.base.arrays import Reals
+from fdigen.base.units import significant
 from fdigen.identify.transients.responses import Responses
 from fdigen.identify.transients.transient import Cells, Fractional, Transient
 from fdigen.numerics.projection import NEGLIGIBLE, Projection, Solution, TermSearch
@@ -148,27 +149,25 @@ class CellProblem:
         best = min(map(projection.refined, starts), key=lambda each: each.cost)
         rms = self._unit * math.sqrt(best.cost / len(self.transient))
         (resistance, _, size), (log_tau, order) = best.weights, best.parameters
-        return Fractional(*map(_rounded, (resistance, size, math.exp(log_tau), order, rms)))
+        return Fractional(
+            *(significant(x, _DIGITS) for x in (resistance, size, math.exp(log_tau), order, rms))
+        )
 
     def _cells(self, solution: Solution) -> Cells:
         weights, order = solution.weights, np.argsort(solution.parameters)
         used = order[weights[_FIXED:][order] > 0]
         cells = Cells(
-            _rounded(weights[0]),
-            list(map(_rounded, weights[_FIXED:][used])),
-            list(map(_rounded, np.exp(solution.parameters[used]))),
+            significant(weights[0], _DIGITS),
+            [significant(x, _DIGITS) for x in weights[_FIXED:][used]],
+            [significant(x, _DIGITS) for x in np.exp(solution.parameters[used])],
             polarity=self._polarity,
-            slope=_rounded(weights[1]),
+            slope=significant(weights[1], _DIGITS),
         )
         if self.transient.is_thermal:
             return cells
         level = float(np.mean(self.transient.output - self.responses.of_model(cells)))
-        return replace(cells, level=_rounded(level))
+        return replace(cells, level=significant(level, _DIGITS))
 
 
 def _grid(low: float, high: float) -> Reals:
     return np.linspace(low, high, round((high - low) / math.log(10) * _GRID_PER_DECADE))
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.{_DIGITS}g}")

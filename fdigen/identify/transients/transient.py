@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fdigen.base.arrays import Reals
+from fdigen.base.units import significant
 from fdigen.system.circuit import Circuit
 from fdigen.system.readers import read_circuit
 
@@ -76,12 +77,12 @@ class Transient:
         soon = float(np.median(self.time[np.searchsorted(self.time, edges, "right")] - edges))
         steps = np.diff(self.time)
         usual = soon if self.is_thermal else min(soon, float(np.median(steps[steps > 0])))
-        return float(f"{usual:.3g}")
+        return significant(usual, 3)
 
     def design_band(self, dt: float | None) -> tuple[float, float]:
         """In rad/s: the data's band, or a decade of what this sample period can carry."""
         high = 1 / max(self.shortest, dt or 0.0)
-        return min(float(f"{1 / self.longest:.3g}"), high / 10), high
+        return min(significant(1 / self.longest, 3), high / 10), high
 
     def extrapolation(self, band: tuple[float, float]) -> tuple[str, ...]:
         """A warning if the band reaches well past the data."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdigen.base.arrays import Reals
 from fdigen.base.results import Check
+from fdigen.base.units import significant
 from fdigen.identify.transients.problem import CellProblem
 from fdigen.identify.transients.responses import Responses
 from fdigen.identify.transients.transient import Cells, Transient, TransientModel
@@ -30,7 +31,7 @@ def noise_of(transient: Transient, closest: Reals) -> float:
     """From the second differences of what the closest fit leaves, which a misfit hardly has."""
     bends = np.abs(np.diff(transient.errors(closest), 2))
     spread = float(np.median(bends)) / _MEDIAN_OF_NORMAL or float(np.sqrt(np.mean(bends**2)))
-    return float(f"{spread / math.sqrt(6):.4g}")
+    return significant(spread / math.sqrt(6), 4)
 
 
 def fit_checks(model: TransientModel) -> list[Check]:

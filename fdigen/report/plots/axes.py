@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdigen.base.arrays import Reals
+from fdigen.base.units import significant
 
 _MOST_TICKS = 7
 
@@ -84,7 +85,7 @@ def _round_values(low: float, high: float) -> list[tuple[float, str]]:
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     size = max(abs(low), abs(high))
     write = np.format_float_positional if 2e-3 <= size < 1e5 else np.format_float_scientific
-    values = [float(f"{count * step:.12g}") for count in counts]
+    values = [significant(count * step, 12) for count in counts]
     return [(value, _short(write(value, trim="-")) if value else "0") for value in values]
 
 

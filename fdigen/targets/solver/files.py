@@ -4,6 +4,7 @@ import textwrap
 
 from fdigen.base.resources import render
 from fdigen.base.results import Files
+from fdigen.base.units import significant
 from fdigen.digital.arithmetic.floating import real
 from fdigen.digital.solver.realise import SolverCode
 from fdigen.targets.c.files import private_routines
@@ -38,7 +39,7 @@ def solver_files(code: SolverCode) -> Files:
         "solver/solver.h.j2",
         equations=[line for each in equations for line in wrapped_line(each)],
         period=literal(real(interface.dt, sample)),
-        duration=literal(real(float(f"{interface.duration:.12g}"), sample)),
+        duration=literal(real(significant(interface.duration, 12), sample)),
         members=[(type_name(member.type), member) for member in program.members],
         **common,
     )
